@@ -1,0 +1,1 @@
+"""Words, errors, money and time: what every other package stands on."""

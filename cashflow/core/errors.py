@@ -1,0 +1,90 @@
+"""What can go wrong, and where."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from cashflow.core.text import Text, clip, suggest
+
+SHOWN = 50
+
+
+class CashflowError(Exception):
+    """Anything that stops a command. The message gives the cause and the remedy."""
+
+    def __init__(self, text: Text) -> None:
+        super().__init__(text)
+        self._text = text
+
+    def message(self, lang: str = "en") -> str:
+        return self._text(lang)
+
+    def __str__(self) -> str:
+        return self.message()
+
+
+def unknown_fund(fund: str, known: Iterable[str]) -> CashflowError:
+    text = Text(f'The forecast has no fund "{clip(fund)}".', f"预测中没有产品“{clip(fund)}”。")
+    return CashflowError(text.then(suggest(fund, known)))
+
+
+class Invalid(CashflowError):
+    """A value or a file that cannot be used. Whoever catches it knows the rest of its place."""
+
+    def __init__(self, text: Text, column: str | None = None, line: int | None = None) -> None:
+        super().__init__(text)
+        self.text, self.column, self.line = text, column, line
+
+
+class Problem(NamedTuple):
+    source: str
+    line: int | None
+    column: str | None
+    text: Text
+    fund: str | None = None
+
+    def message(self, lang: str = "en") -> str:
+        place = f"{self.source}:{self.line}" if self.line else self.source
+        message = ": ".join(part for part in (place, self.column, self.text(lang)) if part)
+        return message.replace("\n", "\\n")
+
+
+class Problems:
+    """Counts every problem in a book, keeps the first few, and knows which funds they touch."""
+
+    def __init__(self) -> None:
+        self._kept: list[Problem] = []
+        self.count = 0
+        self.funds: set[str | None] = set()  # None stands for every fund.
+
+    def add(self, problem: Problem) -> None:
+        self.add_many([problem], 1, [problem.fund])
+
+    def add_many(self, first: Iterable[Problem], count: int, funds: Iterable[str | None]) -> None:
+        self._kept = sorted([*self._kept, *first], key=lambda p: (p.source, p.line or 0))[:SHOWN]
+        self.count += count
+        self.funds.update(funds)
+
+    @property
+    def first(self) -> list[Problem]:
+        return list(self._kept)
+
+    def text(self) -> Text:
+        rest = self.count - len(self._kept)
+        total = Text(
+            f"{self.count:,} error{'s' * (self.count != 1)} in the book"
+            + (f"; {rest:,} more not shown." if rest else "."),
+            f"账簿中有 {self.count:,} 处错误" + (f"，另有 {rest:,} 处未列出。" if rest else "。"),
+        )
+        return Text(*("\n".join([*(p.message(n) for p in self._kept), total(n)]) for n in ("en", "zh")))
+
+
+class BookError(CashflowError):
+    """The book has errors. `problems` holds the first 50 of `count`."""
+
+    def __init__(self, problems: Problems) -> None:
+        super().__init__(problems.text())
+        self.args = (problems,)
+        self.problems = problems.first
+        self.count = problems.count

@@ -1,0 +1,23 @@
+"""A finding is a row of the `alerts` table on its way there."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import NamedTuple
+
+from cashflow.core.text import Text
+
+CRITICAL = frozenset({"shortfall", "intraday_shortfall", "incomplete"})
+
+
+class Finding(NamedTuple):
+    code: str
+    fund: str | None  # None: it is about the whole run.
+    day: date
+    text: Text
+    amount: int | None = None
+    time: str | None = None
+    peak: int | None = None
+    until: int | None = None
+    cause: int | None = None  # Movement ids.
+    next_receipt: int | None = None

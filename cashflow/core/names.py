@@ -1,0 +1,74 @@
+"""The trade's own words for channels, kinds of flow and accounts."""
+
+from __future__ import annotations
+
+from cashflow.core.text import Text
+
+CHANNELS = {
+    "exchange": Text("exchange net", "场内净额交收"),
+    "t0": Text("T+0 gross", "T+0 非担保交收"),
+    "t0_recall": Text("RTGS with recall", "RTGS 日间提回"),
+    "dvp": Text("DVP", "DVP 非担保交收"),
+    "connect": Text("Connect", "港股通交易"),
+    "connect_cash": Text("Connect cash", "港股通风控及权益"),
+    "interbank": Text("interbank", "银行间"),
+    "registrar": Text("registrar", "申赎"),
+    "direct": Text("direct", "场外收付"),
+    "reserve": Text("reserve/margin", "备付金及保证金"),
+}
+
+KINDS = {
+    "stock_buy": Text("stock purchase", "买入股票"),
+    "stock_sell": Text("stock sale", "卖出股票"),
+    "fund_buy": Text("fund purchase", "买入基金"),
+    "fund_sell": Text("fund sale", "卖出基金"),
+    "bond_buy": Text("bond purchase", "买入债券"),
+    "bond_sell": Text("bond sale", "卖出债券"),
+    "repo_lend": Text("repo lent", "逆回购"),
+    "repo_borrow": Text("repo borrowed", "正回购"),
+    "repo_lend_maturity": Text("repo returned", "逆回购到期"),
+    "repo_borrow_maturity": Text("repo repaid", "正回购到期"),
+    "deposit_lend": Text("deposit placed", "存款存入"),
+    "deposit_lend_maturity": Text("deposit matures", "存款到期"),
+    "prefund": Text("prefunding extra", "节前提前交收多缴"),
+    "prefund_return": Text("prefunding returned", "提前交收多缴退回"),
+    "subscription": Text("subscription", "申购"),
+    "redemption": Text("redemption", "赎回"),
+    "switch_in": Text("switch in", "转换转入"),
+    "switch_out": Text("switch out", "转换转出"),
+    "ipo": Text("IPO payment", "新股缴款"),
+    "distribution": Text("distribution", "基金分红"),
+    "fee": Text("fee", "费用"),
+    "management_fee": Text("management fee", "管理费"),
+    "custody_fee": Text("custody fee", "托管费"),
+    "sales_service_fee": Text("sales service fee", "销售服务费"),
+    "connect_fee": Text("portfolio fee", "证券组合费"),
+    "coupon": Text("coupon", "债券付息"),
+    "dividend": Text("dividend", "股票红利"),
+    "maturity": Text("bond redemption", "债券兑付"),
+    "interest": Text("interest", "利息"),
+    "connect_dividend": Text("Connect dividend", "港股通红利"),
+    "connect_risk": Text("Connect risk funds", "港股通风控资金"),
+    "connect_takeover": Text("Connect takeover", "港股通公司收购"),
+    "futures_margin": Text("futures margin", "期货保证金"),
+    "other": Text("other", "其他"),
+    "reserve": Text("reserve", "最低结算备付金"),
+    "margin": Text("margin", "结算保证金"),
+    "balance": Text("balance", "余额"),
+}
+
+BASES = {
+    "agreement": Text("agreement", "托管协议"),
+    "market": Text("market rule", "市场规则"),
+    "estimate": Text("assumption", "假设"),
+    "notified": Text("notified", "已通知"),
+    "estimated": Text("estimated", "估算"),
+    "unknown": Text("unknown", "未知"),
+}
+
+
+def movement_name(channel: str, kind: str) -> Text:
+    where, what = CHANNELS[channel], KINDS[kind]
+    if channel in ("direct", "reserve"):
+        return what
+    return Text(f"{where.en}: {what.en}", f"{where.zh}：{what.zh}")

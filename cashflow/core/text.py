@@ -1,0 +1,43 @@
+"""Messages in both languages. They are written side by side, so that neither can go missing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Text(NamedTuple):
+    en: str
+    zh: str
+
+    def __call__(self, lang: str) -> str:
+        return self.zh if lang == "zh" else self.en
+
+    def then(self, other: Text) -> Text:
+        return Text(f"{self.en} {other.en}".strip(), self.zh + other.zh)
+
+
+NOTHING = Text("", "")
+
+
+def closest(word: str, candidates: Iterable[str], cutoff: float = 0.5) -> str | None:
+    from difflib import get_close_matches
+
+    found = get_close_matches(word, list(candidates), n=1, cutoff=cutoff)
+    return found[0] if found else None
+
+
+def suggest(word: str, candidates: Iterable[str]) -> Text:
+    found = closest(word, candidates)
+    return Text(f'Did you mean "{found}"?', f"是否应为“{found}”？") if found else NOTHING
+
+
+def one_of(names: Iterable[str]) -> Text:
+    listed = list(names)
+    return Text(f"Use one of: {', '.join(listed)}.", f"可用：{'、'.join(listed)}。")
+
+
+def clip(value: object, most: int = 60) -> str:
+    """A user's value, short enough to quote."""
+    shown = str(value)
+    return shown if len(shown) <= most else shown[:most] + "..."

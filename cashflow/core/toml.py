@@ -1,0 +1,41 @@
+"""Reads the TOML files that users edit."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from decimal import Decimal
+from typing import Any
+
+from cashflow.core.errors import Invalid
+from cashflow.core.text import Text
+
+
+def parse(data: bytes) -> tuple[dict[str, Any], str]:
+    """The document, with exact decimals, and its text."""
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("gb18030", "replace")  # Older Notepad saves this.
+    try:
+        return tomllib.loads(text, parse_float=Decimal), text
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"line (\d+)", str(error))
+        raise Invalid(
+            Text(
+                f"not valid TOML: {error}. Put text and Chinese keys in straight double quotes.",
+                f"不是有效的 TOML：{error}。文字和中文键名须加半角双引号。",
+            ),
+            line=int(line[1]) if line else None,
+        ) from None
+
+
+def line_of(text: str, dotted: str) -> int | None:
+    """The line that sets a key such as "exchange.pay.time", as near as a search can tell."""
+    at = None
+    for part in dotted.split("."):
+        found = re.compile(rf"^[^#\n]*?(?<![\w])({re.escape(part)})\"?\s*[=.\]]", re.M).search(
+            text, text.rfind("\n", 0, at or 0) + 1
+        )
+        at = found.start(1) if found else at
+    return None if at is None else text.count("\n", 0, at) + 1

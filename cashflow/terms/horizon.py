@@ -1,0 +1,71 @@
+"""The days that a forecast covers."""
+
+from __future__ import annotations
+
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from calendars.days import PROVISIONAL, UNKNOWN, CalendarError, Calendars
+from cashflow.core.clock import DAY, stamp
+from cashflow.core.errors import CashflowError
+from cashflow.core.findings import Finding
+from cashflow.core.text import Text
+
+DEFAULT_DAYS, MOST_DAYS = 10, 750
+
+
+class Horizon(NamedTuple):
+    as_of: date
+    end: date
+    days: int
+
+    @property
+    def start(self) -> int:
+        return stamp(self.as_of)
+
+    @property
+    def stop(self) -> int:
+        """The first stamp past the horizon."""
+        return stamp(self.end) + DAY
+
+
+def horizon(calendars: Calendars, as_of: date, days: int) -> Horizon:
+    if type(days) is not int or not 1 <= days <= MOST_DAYS:
+        raise CashflowError(
+            Text(
+                f"days is {days}. Give a whole number from 1 to {MOST_DAYS}.",
+                f"天数为 {days}，应为 1 至 {MOST_DAYS} 的整数。",
+            )
+        )
+    try:
+        end = calendars.exchange.shift(as_of - timedelta(1), days)
+        first = calendars.interbank.next_or_same(as_of)
+    except CalendarError as error:
+        raise CashflowError(Text(error.en, error.zh)) from None
+    for year in range(as_of.year, end.year + 1):
+        if calendars.coverage(year) == UNKNOWN:
+            raise CashflowError(
+                Text(
+                    f"The horizon reaches {year}, whose holidays are unknown. Shorten --days, or run "
+                    '"pip install -U exchange-calendars holidays", or list that year\'s days in the '
+                    f"book's calendar.toml with confirmed = [{year}].",
+                    f"预测区间进入 {year} 年，该年节假日安排未知。请缩短 --days，或运行 "
+                    "“pip install -U exchange-calendars holidays”，或在账簿的 calendar.toml 中"
+                    f"列出该年的日期并写 confirmed = [{year}]。",
+                )
+            )
+    return Horizon(first, end, days)
+
+
+def provisional_warning(calendars: Calendars, span: Horizon) -> list[Finding]:
+    for year in range(span.as_of.year, span.end.year + 1):
+        if calendars.coverage(year) == PROVISIONAL:
+            text = Text(
+                f"Trading days in {year} follow the State Council's schedule; the exchanges' own is not in "
+                f"yet. Upgrade exchange-calendars, or put confirmed = [{year}] in calendar.toml.",
+                f"{year} 年交易日暂按国务院放假安排推定，尚无交易所休市安排。请升级 exchange-calendars，"
+                f"或在 calendar.toml 中写 confirmed = [{year}]。",
+            )
+            first = calendars.exchange.next_or_same(max(span.as_of, date(year, 1, 1)))
+            return [Finding("calendar_provisional", None, first, text)]
+    return []

@@ -1,0 +1,143 @@
+"""When cash moves. The forecast, the pre-trade check and the cures all ask here."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import NamedTuple
+
+from calendars.days import Calendars
+from cashflow.core.clock import stamp
+from cashflow.core.money import PERCENT, Whole, percent_of
+from cashflow.terms.rules import Profile, Rule, minute_of
+
+OWN_TIME_CHANNELS = ("t0", "t0_recall", "dvp", "interbank", "direct")
+
+
+class Leg(NamedTuple):
+    """All that is known of a flow but its fund and amount."""
+
+    channel: str
+    base: date
+    kind: str
+    paying: bool
+    time: int | None = None  # The row's own time, in minutes.
+    overdue: bool = False
+    market: str | None = None
+    product: str | None = None
+    traded: date | None = None  # The trade or application date.
+    opened: date | None = None  # On a maturity: the first leg's base date.
+
+
+class Due(NamedTuple):
+    at: int
+    instruct_by: int | None
+    rule: Rule
+
+
+class Route(NamedTuple):
+    """How a leg settles: the net that it joins, and when each sign of that net falls due."""
+
+    net: str | None  # Legs of a fund with the same key net together. None is gross.
+    pay: Due
+    receive: Due | None  # None: an overdue receipt, which never counts.
+    extra: int = 0  # Prefunding: the percent paid on top, and returned by `receive`.
+
+    def due(self, paying: bool) -> Due | None:
+        return self.pay if paying else self.receive
+
+    def span(self) -> tuple[int, int]:
+        """The first and last stamp at which its cash could move."""
+        other = (self.receive or self.pay).at
+        return min(self.pay.at, other), max(self.pay.at, other)
+
+    def parts(self, amount: int) -> list[tuple[int, int]]:
+        """The (stamp, fen) movements of a net or gross amount."""
+        if amount >= 0:
+            return [(self.receive.at, amount)] if self.receive and amount else []
+        if self.extra and self.receive:
+            extra = prefund_extra(-amount, self.extra)
+            return [(self.pay.at, amount - extra), (self.receive.at, extra)]
+        return [(self.pay.at, amount)]
+
+
+def prefund_extra(payable: Whole, extra: Whole) -> Whole:
+    return percent_of(payable, extra)
+
+
+class Timing:
+    """One profile's rules on one set of calendars, as of one day."""
+
+    def __init__(self, profile: Profile, calendars: Calendars, as_of: date) -> None:
+        self.profile, self.calendars, self.as_of = profile, calendars, as_of
+        self.start = stamp(as_of)
+        self._routes: dict[tuple[object, ...], Route] = {}
+
+    def rule(self, name: str, day: date | None = None) -> Rule:
+        return self.profile.rule(name, day or self.as_of)
+
+    def after(self, name: str, day: date) -> date:
+        """The day to which a date rule leads."""
+        rule = self.rule(name, day)
+        return self.calendars[rule.calendar].shift(day, rule.days)
+
+    def route(self, leg: Leg) -> Route:
+        key = leg[:6]
+        if key not in self._routes:
+            self._routes[key] = self._route(leg)
+        return self._routes[key]
+
+    def _route(self, leg: Leg) -> Route:
+        channel, base = leg.channel, leg.base
+        if leg.overdue:
+            rule = self.rule("overdue.pay")
+            return Route(None, Due(stamp(self.as_of, rule.minute), None, rule), None)
+        direct = channel == "direct"
+        pay = self._due("direct.ipo" if direct and leg.kind == "ipo" else f"{channel}.pay", leg)
+        if direct and leg.kind in self.rule("direct.debited", base).kinds:
+            pay = pay._replace(instruct_by=None)
+        receive = self._due(f"{channel}.receive", leg)
+
+        mode = self.rule(f"{channel}.netting", base).mode
+        direction = ("/out" if leg.paying else "/in") if mode == "by_direction" else ""
+        kind = f"/{leg.kind}" if direct else ""  # Its kinds have different deadlines.
+        net = None if mode == "gross" or leg.time is not None else f"{channel}/{base}{direction}{kind}"
+        if channel == "connect" and self.prefunds(base):
+            rule = self.rule("connect.prefund", base)
+            return Route(net, Due(stamp(base, rule.minute), None, rule), receive, rule.percent - PERCENT)
+        return Route(net, pay, receive)
+
+    def prefunds(self, day: date) -> bool:
+        """Whether Hong Kong settles this trade date while the mainland is shut."""
+        if not self.rule("connect.prefund", day).enabled:
+            return False
+        days = self.rule("connect.settlement", day).days
+        return self.calendars.hong_kong.shift(day, days) != self.after("connect.settlement", day)
+
+    def _due(self, name: str, leg: Leg) -> Due:
+        rule = self.rule(name, leg.base)
+        day = self.after(name, leg.base)
+        usual = self.rule(f"{rule.time}.pay", leg.base) if rule.time.isalpha() else rule
+        minute = usual.minute if leg.time is None else leg.time
+
+        deadlines = [stamp(day, minute_of(rule.instruct))] if rule.instruct[0].isdigit() else []
+        if rule.instruct == "lead" or (leg.time is not None and not name.endswith(".receive")):
+            deadlines.append(self._lead(day, minute))
+        if leg.time is not None:
+            rule = rule._replace(name=f"{name} (own time)")
+        return Due(stamp(day, minute), min(deadlines, default=None), rule)
+
+    def _lead(self, day: date, minute: int) -> int:
+        """The last moment to instruct a payment that is due at a set time."""
+        lead = self.rule("instructions.lead", day)
+        cutoff = stamp(day, lead.minute)
+        if lead.mode == "clock":
+            return min(stamp(day, minute) - lead.minutes, cutoff)
+        hours = self.rule("instructions.working_hours", day).hours
+        left = lead.minutes
+        while True:
+            for span in reversed(hours):
+                start, end = minute_of(span[:5]), min(minute_of(span[6:]), minute)
+                if end - start >= left:
+                    return min(stamp(day, end - left), cutoff)
+                left -= max(end - start, 0)
+            day, minute = self.calendars.interbank.shift(day, -1), 24 * 60
