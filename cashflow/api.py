@@ -1,0 +1,53 @@
+"""The forecast from Python."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from cashflow.run import Run, open_book
+
+
+class Forecast:
+    """The output tables, as polars frames. Get one from `cashflow.forecast`."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        tables = run.day.tables
+        self.as_of: date = run.day.as_of
+        self.positions: pl.DataFrame = tables["positions"]
+        self.movements: pl.DataFrame = tables["movements"]
+        self.openings: pl.DataFrame = tables["openings"]
+        self.reserves: pl.DataFrame = tables["reserves"]
+        self.alerts: pl.DataFrame = tables["alerts"]
+        self.funds: pl.DataFrame = tables["funds"]
+
+    @property
+    def flows(self) -> pl.DataFrame:
+        return self._run.flows_table
+
+    def write(self, out: str | Path) -> Path:
+        """Replaces the folder `out/<as_of>` whole, and returns it."""
+        self._run.write(Path(out))
+        return Path(out) / self.as_of.isoformat()
+
+    def __repr__(self) -> str:
+        return f"<Forecast as of {self.as_of}: {self.funds.height} funds, {self.alerts.height} alerts>"
+
+
+def forecast(
+    book: str | Path | Mapping[str, Any],
+    as_of: date | str | None = None,
+    days: int | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+) -> Forecast:
+    """Forecasts a book: a folder, or a mapping of table names to frames.
+
+    `settings` takes the keys of `book.toml`, and outranks it. A book with errors raises `BookError`.
+    """
+    return Forecast(Run(open_book(book, as_of, days, settings=settings)))

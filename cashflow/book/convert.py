@@ -1,0 +1,244 @@
+"""Turns a sheet's cells into typed rows, and reports every cell that will not do."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from cashflow.book import exports, junk
+from cashflow.book.headers import mapping_hint
+from cashflow.book.numbers import read_numbers
+from cashflow.book.reading import Context, report_rows
+from cashflow.book.schema import Column, Table
+from cashflow.book.sheets import CELLS, LINE, Sheet
+from cashflow.book.values import DAY_MONTH, SKIP, CellReader, clean, code
+from cashflow.core.errors import Invalid
+from cashflow.core.text import Text, clip
+
+_TYPES: dict[str, pl.DataType] = {"text": pl.String(), "choice": pl.String(), "date": pl.Date()}
+_MAPPED_AWAY = Text('mapped to "skip" in book.toml', "在 book.toml 中映射为 skip")
+_CANCELLED = Text("cancelled", "已撤销")
+
+Shape = dict[str, Any]
+
+
+class Batch(NamedTuple):
+    """Rows, with their coded columns (dates, choices, counts) kept apart: `rows["shape"]` indexes `shapes`.
+
+    Millions of trades share a few hundred shapes, so whatever follows from a shape is worked out once.
+    """
+
+    source: str
+    rows: pl.DataFrame
+    shapes: list[Shape | None]  # None: no row is left that has it.
+
+    def spread(self, values: list[Any], dtype: pl.DataType | type[pl.DataType]) -> pl.Series:
+        """A value for each shape, as a value for each row."""
+        return pl.Series(values, dtype=dtype).gather(self.rows["shape"])
+
+    def expand(self, table: Table) -> pl.DataFrame:
+        coded = {
+            c.name: self.spread([shape and shape[c.name] for shape in self.shapes], _dtype(c))
+            for c in table.columns
+            if c.coded
+        }
+        return self.rows.with_columns(**coded, source=pl.lit(self.source)).select(*schema_of(table))
+
+
+def _dtype(column: Column) -> pl.DataType:
+    return _TYPES.get(column.kind, pl.Int64())
+
+
+def schema_of(table: Table) -> dict[str, pl.DataType]:
+    return {c.name: _dtype(c) for c in table.columns} | {"source": pl.String(), LINE: pl.UInt32()}
+
+
+class Converter:
+    def __init__(self, sheet: Sheet, table: Table, context: Context) -> None:
+        self.sheet, self.table, self.context = sheet, table, context
+        self.source, self.header = sheet.reading.source, sheet.header
+        self.powers = {name: self.header.powers[places[0]] for name, places in self.header.places.items()}
+        self.readers = {}
+        for column in table.columns:
+            chosen = column._replace(choices=context.profiles) if column.name == "profile" else column
+            own = context.settings.values.get(column.name)
+            self.readers[column.name] = CellReader(chosen, own, self.powers.get(column.name, 0))
+
+    def batches(self) -> Iterator[Batch]:
+        for chunk in self.sheet.chunks:
+            if self.sheet.typed_by_people:
+                chunk = junk.strip(chunk, self.sheet, self.table)
+            chunk = self._whole_rows(chunk)
+            if chunk.height:
+                yield self._convert(self._pick(chunk))
+
+    def _whole_rows(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        if CELLS not in chunk.columns:
+            return chunk
+
+        def explain(row: dict[str, Any]) -> tuple[None, Text]:
+            has, needs = row[CELLS], self.header.width
+            return None, Text(
+                f"the row has {has} cells, but the header has {needs}. The file may be cut short, or a "
+                "cell with a separator in it may need quotes.",
+                f"此行有 {has} 个单元格，表头有 {needs} 个。文件可能被截断，或含分隔符的单元格未加引号。",
+            )
+
+        # Its cells may have slipped, so not even its fund can be trusted.
+        ragged = chunk.drop_nulls(CELLS).select(LINE, CELLS, source=pl.lit(self.source), fund=None)
+        report_rows(self.context.problems, ragged, explain, lambda _: None)
+        return chunk.filter(pl.col(CELLS).is_null())
+
+    def _pick(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        """The cells under our names."""
+        picked = {LINE: chunk[LINE]}
+        for name, places in self.header.places.items():
+            cells = chunk[str(places[0])]
+            if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object, pl.Duration):
+                text = Text(f"cannot be of type {cells.dtype}.", f"不能是 {cells.dtype} 类型。")
+                raise Invalid(text, self.header.shown(name))
+            if name in ("quantity", "price") and "amount" in self.header.places:
+                places = places[:1] if chunk[str(self.header.places["amount"][0])].null_count() == 0 else places
+            picked[name] = cells if len(places) == 1 else self._agreed(chunk, name, places)
+        return pl.DataFrame(picked)
+
+    def _agreed(self, chunk: pl.DataFrame, name: str, places: list[int]) -> pl.Series:
+        """Several headers may name one column, as long as their cells never disagree."""
+        twins = [chunk[str(at)].cast(pl.String).str.strip_chars().replace("", None) for at in places]
+        merged = twins[0]
+        for at, twin in zip(places[1:], twins[1:], strict=True):
+            differs = (merged != twin) | (self.header.powers[at] != self.powers[name])
+            if differs.any():
+                first, second = self.header.names[places[0]], self.header.names[at]
+                row = differs.arg_true()[0]
+                values = f"{clip(merged[row])} / {clip(twin[row])}"
+                text = Text(
+                    f'"{first}" and "{second}" could both be {name}, and they differ ({values}).',
+                    f"“{first}”和“{second}”都可能是 {name}，且内容不同（{values}）。",
+                )
+                rename = Text("Rename or delete one.", "请改名或删除其中一列。")
+                hint = rename if first == second else mapping_hint(self.table.name, name, first)
+                raise Invalid(text.then(hint), name, chunk[LINE][row])
+            merged = merged.fill_null(twin)
+        return merged
+
+    def _convert(self, cells: pl.DataFrame) -> Batch:
+        adapter = exports.Adapter(self.header, self.context.settings) if self.table.name == "trades" else None
+        cells = adapter.prepare(cells) if adapter else cells
+        index, raw_shapes = _distinct(cells, [c.name for c in self.table.columns if c.coded] + exports.HINTS)
+        self._settle_date_order(raw_shapes)
+        read = [self._shape(raw, adapter) for raw in raw_shapes]
+        shapes = [shape for shape, _ in read]
+        skips = [_skip_reason(shape) for shape in shapes]
+
+        rows = {LINE: cells[LINE], "shape": index}
+        errors: list[tuple[int, Invalid]] = []
+        for column in self.table.columns:
+            if column.coded:
+                continue
+            if column.name not in cells.columns:
+                rows[column.name] = pl.repeat(None, cells.height, dtype=_dtype(column), eager=True)
+            elif column.numeric:
+                power = self.powers.get(column.name, 0)
+                rows[column.name], failed = read_numbers(cells[column.name], self.readers[column.name], power)
+                errors += failed.items()
+            else:
+                rows[column.name] = _text(cells[column.name])
+                if column.required and rows[column.name].has_nulls():
+                    blank = Invalid(Text("blank, but required. Fill it in.", "必填项为空，请补上。"), column.name)
+                    errors += [(at, blank) for at in rows[column.name].is_null().arg_true()]
+        frame = pl.DataFrame(rows)
+        if errors or any(skips) or any(failed for _, failed in read):
+            frame = self._sift(frame, errors, [failed for _, failed in read], skips)
+        reading = self.sheet.reading
+        kept = [None if failed or skip is _MAPPED_AWAY else s for (s, failed), skip in zip(read, skips, strict=True)]
+        live = frame.filter(pl.Series([not skip for skip in skips]).gather(frame["shape"])) if any(skips) else frame
+        reading.used += live.height
+        reading.total += int(live["amount"].cast(pl.Int128).sum()) if "amount" in live.columns else 0
+        return Batch(self.source, frame, kept)
+
+    def _settle_date_order(self, raw_shapes: list[Shape]) -> None:
+        """One date such as 21/12/2026 shows the order of the whole file."""
+        dates = [c.name for c in self.table.columns if c.kind == "date"]
+        texts = {raw[name] for raw in raw_shapes for name in dates if isinstance(raw.get(name), str)}
+        pairs = [found for text in texts if (found := re.fullmatch(DAY_MONTH, clean(text)))]
+        orders = {"dmy" for f in pairs if int(f[1]) > 12} | {"mdy" for f in pairs if int(f[2]) > 12}
+        for name in dates:
+            shown = min(orders) if orders else self.readers[name].date_order
+            self.readers[name].date_order = self.context.settings.date_order or shown
+
+    def _shape(self, raw: Shape, adapter: exports.Adapter | None) -> tuple[Shape, list[Invalid]]:
+        shape: Shape = {}
+        errors = []
+        raw = adapter.tidy(raw) if adapter else raw
+        for column in self.table.columns:
+            if column.coded:
+                try:
+                    cell = raw.get(column.name)
+                    blank = cell is None and not column.required
+                    shape[column.name] = column.default if blank else self.readers[column.name].read(cell)
+                except Invalid as error:
+                    shape[column.name] = None
+                    errors.append(error)
+        if adapter and not errors and not _skip_reason(shape):
+            try:
+                adapter.complete(shape, raw)
+            except Invalid as error:
+                errors.append(error)
+        return shape, errors
+
+    def _sift(
+        self,
+        frame: pl.DataFrame,
+        cell_errors: list[tuple[int, Invalid]],
+        shape_errors: list[list[Invalid]],
+        skips: list[Text | None],
+    ) -> pl.DataFrame:
+        """Reports and drops the bad rows. A row that gives no flow need not be right."""
+        frame = frame.with_row_index("at")
+        for shape, count in frame["shape"].value_counts().iter_rows():
+            if reason := skips[shape]:
+                self.sheet.reading.skip(reason, count)
+        errors = [error for _, error in cell_errors]
+        owners = [shape for shape, failed in enumerate(shape_errors) for _ in failed]
+        errors += [error for failed in shape_errors for error in failed]
+        by_cell = pl.DataFrame({"at": [at for at, _ in cell_errors]}, {"at": pl.UInt32}).with_row_index("error")
+        by_shape = pl.DataFrame({"shape": owners}, {"shape": pl.UInt32}).with_row_index("error", len(cell_errors))
+        places = frame.select("at", "shape", LINE, "fund", source=pl.lit(self.source))
+        bad = pl.concat([places.join(by_cell, on="at"), places.join(by_shape, on="shape")]).sort("at", "error")
+        skipped = pl.col("shape").is_in([shape for shape, skip in enumerate(skips) if skip])
+
+        def explain(row: dict[str, Any]) -> tuple[str, Text]:
+            error = errors[row["error"]]
+            return self.header.shown(error.column or ""), error.text
+
+        report_rows(self.context.problems, bad.filter(~skipped), explain, lambda fund: code(fund) or None)
+        away = pl.col("shape").is_in([shape for shape, skip in enumerate(skips) if skip is _MAPPED_AWAY])
+        return frame.filter(~pl.col("at").is_in(bad["at"].implode()) & ~away).drop("at")
+
+
+def _skip_reason(shape: Shape) -> Text | None:
+    if SKIP in shape.values():
+        return _MAPPED_AWAY
+    return _CANCELLED if shape.get("status") == "cancelled" else None
+
+
+def _distinct(cells: pl.DataFrame, wanted: list[str]) -> tuple[pl.Series, list[Shape]]:
+    """Each row's index into the distinct combinations of these columns, and the combinations."""
+    coded = cells.select(name for name in wanted if name in cells.columns)
+    if coded.width == 0:
+        return pl.repeat(0, cells.height, dtype=pl.UInt32, eager=True), [{}]
+    key = coded.hash_rows()
+    first = key.arg_unique()
+    index = key.replace_strict(key.gather(first), pl.int_range(len(first), dtype=pl.UInt32, eager=True))
+    return index, coded[first].to_dicts()
+
+
+def _text(cells: pl.Series) -> pl.Series:
+    if cells.dtype.is_float():
+        cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    cells = cells.cast(pl.String).str.strip_chars()
+    return cells.set(cells == "", None) if (cells == "").any() else cells

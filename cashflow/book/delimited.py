@@ -1,0 +1,144 @@
+"""CSV and its kin. Polars reads each regular chunk; the csv module reads the rest, line by line."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from cashflow.book import headers
+from cashflow.book.files import check_rows
+from cashflow.book.reading import Reading
+from cashflow.book.schema import Table
+from cashflow.book.sheets import LINE, Sheet, accept_header, frame_of, no_header
+from cashflow.core.errors import Invalid
+from cashflow.core.text import Text
+
+CHUNK_BYTES = 32 * 2**20
+_SEPARATORS = {",": "comma", "\t": "tab", ";": "semicolon", "|": "bar"}
+_HEAD_BYTES = 2**18
+
+
+def read(data: bytes, table: Table, own: Mapping[str, str], reading: Reading) -> Sheet:
+    """`data` is UTF-8."""
+    if b"\r" in data[:_HEAD_BYTES] and b"\n" not in data[: data.index(b"\r") + 3]:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    best = None
+    for separator in _SEPARATORS:
+        rows, starts = _head(data, separator)
+        found = headers.locate(rows, table, own)
+        if found and (best is None or len(found[1].places) > len(best[1].places)):
+            best = *found, separator, rows, starts
+            if len(found[1].places) > 2:
+                break
+    if best is None:
+        raise no_header(table)
+    at, header, separator, rows, starts = best
+    reading.format = f"text, {_SEPARATORS[separator]}-separated"
+    accept_header(rows, starts, at, header, table, reading)
+    body = 0
+    for _ in range(starts[at + 1] - 1):
+        body = data.find(b"\n", body) + 1 or len(data)
+    return Sheet(reading, header, _chunks(data, body, starts[at + 1], separator, header))
+
+
+def _lines(data: bytes) -> Iterator[str]:
+    # Only \n ends a line, as in polars; "\r\r\n" is what Python's csv module leaves on Windows.
+    return (line.decode("utf-8", "replace").replace("\r", "") for line in io.BytesIO(data))
+
+
+def _head(data: bytes, separator: str) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and the line on which each starts, with one more for the row after."""
+    reader = csv.reader(_lines(data[:_HEAD_BYTES]), delimiter=separator, skipinitialspace=True)
+    rows, starts = [], [1]
+    try:
+        for row in itertools.islice(reader, headers.SEARCHED_ROWS):
+            rows.append(row)
+            starts.append(reader.line_num + 1)
+    except csv.Error:
+        pass  # Reading the body reports it, at its line.
+    return rows, starts
+
+
+def _chunks(data: bytes, start: int, line: int, separator: str, header: headers.Header) -> Iterator[pl.DataFrame]:
+    stop = len(data)
+    while stop > start and data[stop - 1] in b"\r\n\x1a":
+        stop -= 1
+    if stop > CHUNK_BYTES:
+        check_rows(_count(data, b"\n"))
+    while start < stop:
+        end = _chunk_end(data, start, stop)
+        chunk = data[start:end]
+        lines = _count(chunk, b"\n") + (not chunk.endswith(b"\n"))
+        frame = _regular(chunk, line, lines, separator, header)
+        if frame is None:
+            frame = _irregular(chunk, line, separator, header)
+        if b'="' in chunk:
+            frame = frame.with_columns(pl.col(pl.String).str.replace(r'^\s*="(.*)"\s*$', "$1").replace("", None))
+        yield frame
+        start, line = end, line + lines
+
+
+def _chunk_end(data: bytes, start: int, stop: int) -> int:
+    """The end of a line that is outside quotes."""
+    end, quotes = start, 0
+    step = CHUNK_BYTES
+    while end == start or quotes % 2:
+        after = data.find(b"\n", end + step, stop) + 1
+        if not after:
+            return stop
+        quotes += data.count(b'"', end, after) if data.find(b'"', end, after) >= 0 else 0
+        end, step = after, 0
+    return end
+
+
+def _count(data: bytes, mark: bytes) -> int:
+    if len(data) < CHUNK_BYTES // 2:
+        return data.count(mark)
+    import numpy  # Five times faster here, and worth its import only on large files.
+
+    view = numpy.frombuffer(data, numpy.uint8)
+    return sum(int(numpy.count_nonzero(view[at : at + 2**18] == mark[0])) for at in range(0, len(data), 2**18))
+
+
+def _regular(chunk: bytes, line: int, lines: int, separator: str, header: headers.Header) -> pl.DataFrame | None:
+    """The chunk, if every line is one row of the header's width. Polars pads a short row in silence."""
+    width = len(header.names)
+    quoted = b'"' in chunk
+    if width != header.width or b"\r\r" in chunk[:4096] or (quoted and (b' "' in chunk or chunk.count(b'"') % 2)):
+        return None
+    try:
+        schema = dict.fromkeys(map(str, range(width)), pl.String)
+        frame = pl.read_csv(chunk, has_header=False, separator=separator, schema=schema)
+    except pl.exceptions.PolarsError:
+        return None
+    separators = _count(chunk, separator.encode())
+    if quoted:
+        separators -= sum(frame.select(pl.all().str.count_matches(separator, literal=True).sum()).row(0))
+    if frame.height != lines or separators != lines * (width - 1):
+        return None
+    return frame.with_row_index(LINE, line)
+
+
+def _irregular(chunk: bytes, line: int, separator: str, header: headers.Header) -> pl.DataFrame:
+    reader = csv.reader(_lines(chunk), delimiter=separator, skipinitialspace=True, strict=True)
+    rows, starts = [], [line]
+    try:
+        for row in reader:
+            # A stray quote can swallow whole rows into one cell, up to the next stray quote.
+            if any("\n" in cell and cell.count(separator) >= max(header.width - 1, 2) for cell in row):
+                raise csv.Error("a quoted cell runs over what look like rows")
+            rows.append(row)
+            starts.append(line + reader.line_num)
+    except csv.Error as error:
+        raise Invalid(
+            Text(
+                f"a quote is out of place, or the file is cut short ({error}). Mend the row, or export again.",
+                f"引号错位，或文件被截断（{error}）。请修正该行，或重新导出。",
+            ),
+            line=starts[-1],
+        ) from None
+    return frame_of(rows, starts[:-1], header)

@@ -1,0 +1,118 @@
+"""Finds what a book says twice."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from calendars.days import offset
+from cashflow.book.convert import Batch
+from cashflow.book.reading import Reading, report_rows
+from cashflow.book.schema import Table
+from cashflow.book.vocabulary import MARKETS
+from cashflow.core.errors import Problem, Problems
+from cashflow.core.text import Text, clip
+
+FundCode = Callable[[Any], str | None]
+
+
+def repeats(rows: pl.DataFrame, key: Iterable[str]) -> pl.DataFrame:
+    """Each row whose key an earlier row has, with that row's place as `first`."""
+    names = list(key)
+    if rows.height < 2 or not rows.select(names).is_duplicated().any():
+        return rows.clear()
+    place = pl.format("{}:{}", "source", "line")
+    return rows.with_columns(first=place.first().over(names)).filter(~pl.struct(names).is_first_distinct())
+
+
+def check_key(rows: pl.DataFrame, table: Table, problems: Problems, fund_code: FundCode) -> None:
+    def explain(row: dict[str, Any]) -> tuple[str, Text]:
+        values = [fund_code(row[name]) if name == "fund" else row[name] for name in table.key]
+        shown = clip(", ".join(str(value) for value in values if value is not None))
+        return ", ".join(table.key), Text(
+            f'"{shown}" is in {table.name} twice; the first is at {row["first"]}. Keep one.',
+            f"“{shown}”在{table.chinese}表中重复，首次出现于 {row['first']}。请只保留一条。",
+        )
+
+    if table.key:
+        # An account that is mapped twice may belong to either fund.
+        report_rows(problems, repeats(rows, table.key), explain, fund_code if "fund" in table.key else lambda _: None)
+
+
+def check_files(readings: Iterable[Reading], hashes: Mapping[str, str], problems: Problems) -> None:
+    """A copy of a file, or a workbook beside its own CSV, would count every row twice."""
+    seen: dict[tuple[object, ...], str] = {}
+    for reading in readings:
+        if reading.used and reading.total and reading.table in ("trades", "registrar", "events"):
+            file = reading.source.partition("[")[0] if reading.source not in hashes else reading.source
+            marks = (file.rpartition(".")[0] or file, hashes.get(file, file))
+            keys = [(reading.table, reading.used, reading.total, mark) for mark in marks]
+            if twin := next((seen[key] for key in keys if key in seen), None):
+                text = Text(
+                    f"holds the same {reading.used:,} rows as {twin}, so they would count twice. Remove one.",
+                    f"与 {twin} 的 {reading.used:,} 行内容相同，会重复计算。请删除其一。",
+                )
+                problems.add(Problem(reading.source, None, None, text))
+            seen |= dict.fromkeys(keys, reading.source)
+
+
+class TradeIds:
+    """Keeps 8 bytes a trade while they stream past, and reads them again only if two of those agree."""
+
+    def __init__(self) -> None:
+        self._seen: list[tuple[date, date, pl.Series]] = []
+
+    @staticmethod
+    def _keyed(batch: Batch) -> pl.DataFrame:
+        markets = list(MARKETS)
+        places = [s and offset(s["trade_date"]) * len(markets) + markets.index(s["market"]) for s in batch.shapes]
+        rows = batch.rows.select("fund", "trade_id", "line", place=batch.spread(places, pl.UInt64))
+        where = pl.col("fund").cast(pl.UInt64) * 2**20 + pl.col("place")
+        rows = rows.with_columns(hash=pl.col("trade_id").hash(1) ^ where.hash(2))
+        return rows.drop_nulls("trade_id") if rows["trade_id"].has_nulls() else rows
+
+    def add(self, batch: Batch) -> None:
+        if batch.rows["trade_id"].null_count() < batch.rows.height:
+            days = [shape["trade_date"] for shape in batch.shapes if shape]
+            self._seen.append((min(days), max(days), self._keyed(batch)["hash"]))
+
+    def check(self, again: Callable[[], Iterable[Batch]], problems: Problems, fund_code: FundCode) -> None:
+        suspects = self._suspects()
+        if suspects is None:
+            return
+        found = pl.concat(
+            self._keyed(batch)
+            .filter(pl.col("hash").is_in(suspects.implode()))
+            .with_columns(source=pl.lit(batch.source))
+            for batch in again()
+        )
+
+        def explain(row: dict[str, Any]) -> tuple[str, Text]:
+            return "trade_id", Text(
+                f'"{clip(row["trade_id"])}" appears twice for this fund, market and trade date; the first is at '
+                f"{row['first']}. Remove one, or give it its own id.",
+                f"“{clip(row['trade_id'])}”在同一产品、市场和成交日中重复，首次出现于 {row['first']}。"
+                "请删除其一，或改用不同编号。",
+            )
+
+        report_rows(problems, repeats(found, ("fund", "place", "trade_id")), explain, fund_code)
+
+    def _suspects(self) -> pl.Series | None:
+        # Only batches whose dates overlap can clash, so months of daily files never meet in one table.
+        groups: list[list[pl.Series]] = []
+        reach = date.min
+        for first, last, hashes in sorted(self._seen, key=lambda seen: seen[0]):
+            if first > reach:
+                groups.append([])
+            groups[-1].append(hashes)
+            reach = max(reach, last)
+        self._seen = []
+        suspects = []
+        for group in groups:
+            hashes = pl.concat(group)
+            if hashes.n_unique() < len(hashes):
+                suspects.append(hashes.filter(hashes.is_duplicated()))
+        return pl.concat(suspects) if suspects else None

@@ -1,0 +1,91 @@
+"""What every format gives: a header, and chunks of cells under it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from cashflow.book import headers
+from cashflow.book.files import check_rows
+from cashflow.book.reading import Reading
+from cashflow.book.schema import Table
+from cashflow.book.values import clean
+from cashflow.core.errors import Invalid
+from cashflow.core.text import Text
+
+CHUNK_ROWS = 500_000
+LINE = "line"
+CELLS = "cells"  # Present when some row has too few or too many cells: its count there, else null.
+
+Rows = Sequence[Sequence[str]]
+
+
+class Sheet(NamedTuple):
+    """Each chunk has `LINE`, and the cells in columns named by position: "0", "1" and so on."""
+
+    reading: Reading
+    header: headers.Header
+    chunks: Iterable[pl.DataFrame]
+    typed_by_people: bool = True  # So it may hold blank rows, totals and footers.
+
+
+def no_header(table: Table) -> Invalid:
+    needed = ", ".join(column.name for column in table.columns if column.required)
+    return Invalid(
+        Text(
+            f"no header row for {table.name} in the first {headers.SEARCHED_ROWS} rows. Add one with {needed}, "
+            f"or map your own headers under [columns.{table.name}] in book.toml.",
+            f"前 {headers.SEARCHED_ROWS} 行中没有{table.chinese}表的表头。请加上含 {needed} 的表头，"
+            f"或在 book.toml 的 [columns.{table.name}] 下映射自己的表头。",
+        )
+    )
+
+
+def accept_header(
+    rows: Rows, lines: Sequence[int], at: int, header: headers.Header, table: Table, reading: Reading
+) -> None:
+    reading.header_row = lines[at]
+    headers.describe(header, table, reading)
+    for row, line in zip(rows[:at], lines, strict=False):
+        cells = [cell for cell in map(clean, row) if cell]
+        figures = sum(bool(re.fullmatch(r"[-(]?[\d,./-]+\)?", cell)) for cell in cells)
+        if figures >= 2 and len(cells) >= 3 and not any(cell.endswith(":") for cell in cells):
+            text = Text(
+                "this row is above the header, but looks like data. Move it below, or delete it.",
+                "此行在表头之上，但像是数据。请移到表头之下或删除。",
+            )
+            raise Invalid(text, line=line)
+    reading.skip(Text("above the header", "表头之上"), at)
+
+
+def frame_of(rows: Rows, lines: Sequence[int], header: headers.Header) -> pl.DataFrame:
+    width = header.width
+    ragged = [len(row) if len(row) < width or any(map(str.strip, row[width:])) else None for row in rows]
+    cells = {
+        str(at): pl.Series([(row[at] or None) if at < len(row) else None for row in rows], dtype=pl.String)
+        for at in range(width)
+    }
+    cells[LINE] = pl.Series(lines, dtype=pl.UInt32)
+    if any(count is not None for count in ragged):
+        cells[CELLS] = pl.Series(ragged, dtype=pl.UInt32)
+    return pl.DataFrame(cells)
+
+
+def from_grid(rows: Rows, table: Table, own: Mapping[str, str], reading: Reading, *, boxed: bool) -> Sheet | None:
+    """A sheet held whole, whose row n is line n. In a `boxed` one, cells cannot slip out of their column."""
+    check_rows(len(rows))
+    found = headers.locate(rows, table, own)
+    if found is None:
+        return None
+    at, header = found
+    lines = range(1, len(rows) + 1)
+    accept_header(rows, lines, at, header, table, reading)
+    body = rows[at + 1 :]
+    if boxed:
+        if any(cell for row in body for cell in row[header.width :]):
+            reading.notes.append(Text("cells under no header were not read", "无表头的单元格未读取"))
+        body = [row[: header.width] for row in body]
+    return Sheet(reading, header, [frame_of(body, lines[at + 1 :], header)])

@@ -1,0 +1,1 @@
+"""Tables to signed flows, one module per source of cash."""

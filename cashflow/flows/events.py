@@ -1,0 +1,47 @@
+"""Other receipts and payments (其他收支) to flows."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from cashflow.book.reading import report_rows
+from cashflow.book.vocabulary import PAYMENTS, RECEIPTS
+from cashflow.core.money import plain
+from cashflow.core.text import Text
+from cashflow.flows.ledger import Ledger
+from cashflow.flows.plan import own_time_refused
+from cashflow.terms.timing import Leg, Timing
+
+
+def event_leg(
+    timing: Timing, kind: str, day: date, paying: bool, time: int | None = None, status: str | None = None
+) -> Leg:
+    overdue = status == "overdue"
+    if not kind.startswith("connect_"):
+        return Leg("direct", timing.calendars.interbank.next_or_same(day), kind, paying, time, overdue)
+    if time is not None:
+        raise own_time_refused("connect_cash", "time")
+    return Leg("connect_cash", day, kind, paying, overdue=overdue)
+
+
+def add_events(ledger: Ledger) -> None:
+    book = ledger.book
+    rows = book.tables["events"]
+    if rows.is_empty():
+        return
+    kind, amount = pl.col("kind"), pl.col("amount")
+    rows = rows.filter(pl.col("status").ne_missing("cancelled"))
+    report_rows(book.problems, rows.filter(kind.is_in(list(RECEIPTS)), amount < 0), _negative, book.code)
+    rows = rows.with_columns(amount=pl.when(kind.is_in(list(PAYMENTS))).then(-amount.abs()).otherwise(amount))
+    rows = rows.with_columns(paying=amount < 0, ref="note")
+    ledger.add(ledger.with_legs(rows, ["kind", "date", "paying", "time", "status"], event_leg))
+
+
+def _negative(row: dict[str, Any]) -> tuple[str, Text]:
+    return "amount", Text(
+        f'"{plain(row["amount"])}" is negative, but {row["kind"]} is a receipt. Use the kind "other" for a payment.',
+        f"“{plain(row['amount'])}”为负，但 {row['kind']} 是收款。付款请用类型“other”。",
+    )

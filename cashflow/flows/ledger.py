@@ -1,0 +1,167 @@
+"""Collects the flows of every source."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from calendars.days import CalendarError
+from cashflow.book.load import Book
+from cashflow.book.reading import report_rows
+from cashflow.core.clock import DAY
+from cashflow.core.errors import Invalid
+from cashflow.core.text import Text
+from cashflow.terms.timing import Leg, Route
+
+ROW: dict[str, Any] = {
+    "fund": pl.UInt32,
+    "leg": pl.UInt32,
+    "amount": pl.Int64,  # Signed fen.
+    "principal": pl.Int64,  # Before fees and interest, unsigned.
+    "estimated": pl.Boolean,
+    "ref": pl.String,
+    "source": pl.Categorical,
+    "line": pl.UInt32,
+}
+_SUM: dict[str, Any] = {"fund": pl.UInt32, "leg": pl.UInt32, "amount": pl.Int128, "principal": pl.Int128}
+_LEG: dict[str, Any] = {
+    "channel": pl.String,
+    "base": pl.Date,
+    "kind": pl.String,
+    "paying": pl.Boolean,
+    "time": pl.Int32,
+    "overdue": pl.Boolean,
+    "market": pl.String,
+    "product": pl.String,
+    "traded": pl.Date,
+    "opened": pl.Date,
+    "from_csdc": pl.Boolean,
+    "last_day": pl.Int32,
+}
+
+
+class Entry(NamedTuple):
+    timing: int
+    leg: Leg
+    route: Route
+    from_csdc: bool
+
+
+class Ledger:
+    """`rows` has each flow that may not be in the balance yet. `sums` has all history, by fund and leg.
+
+    A flow's `leg` indexes `entries`, which is where its dates and rules are.
+    """
+
+    def __init__(self, book: Book) -> None:
+        self.book = book
+        self.entries: list[Entry] = []
+        self.balance_day = book.funds["balance_date"].to_physical()
+        self._numbers: dict[Entry, int] = {}
+        self._last_days: list[int] = []
+        self._rows = [pl.DataFrame(schema=ROW)]
+        self._sums = [pl.DataFrame(schema=_SUM)]
+        self._legs = pl.DataFrame(schema=_LEG)
+
+    def leg(self, timing: int, leg: Leg, route: Route | None = None, from_csdc: bool = False) -> int:
+        entry = Entry(timing, leg, route or self.book.timings[timing].route(leg), from_csdc)
+        number = self._numbers.setdefault(entry, len(self.entries))
+        if number == len(self.entries):
+            self.entries.append(entry)
+            self._last_days.append(entry.route.span()[1] // DAY)
+        return number
+
+    def with_legs(
+        self, rows: pl.DataFrame, keys: list[str], leg_of: Callable[..., Leg], from_csdc: bool = False
+    ) -> pl.DataFrame:
+        """Adds `leg`, by calling `leg_of(timing, *keys)` once for each distinct key. Refused rows are reported."""
+        rows = rows.with_columns(timing=self.book.funds["timing"].gather(rows["fund"]))
+        distinct = rows.select("timing", *keys).unique(maintain_order=True)
+        legs: list[int | None] = []
+        errors: dict[int, Invalid] = {}
+        for at, (timing, *key) in enumerate(distinct.iter_rows()):
+            try:
+                legs.append(self.leg(timing, leg_of(self.book.timings[timing], *key), from_csdc=from_csdc))
+            except (Invalid, CalendarError) as error:
+                errors[at] = error if isinstance(error, Invalid) else Invalid(Text(error.en, error.zh), "date")
+                legs.append(None)
+        distinct = distinct.with_row_index("key").with_columns(leg=pl.Series(legs, dtype=pl.UInt32))
+        rows = rows.join(distinct, on=["timing", *keys], nulls_equal=True, maintain_order="left")
+        if errors:
+            refused = rows.filter(pl.col("leg").is_null())
+            report_rows(
+                self.book.problems,
+                refused,
+                lambda r: (errors[r["key"]].column, errors[r["key"]].text),
+                self.book.code,
+            )
+            rows = rows.drop_nulls("leg")
+        return rows.drop("key")
+
+    def add(self, rows: pl.DataFrame) -> None:
+        """Takes the columns of `ROW`; those after `amount` are optional."""
+        if rows.is_empty():
+            return
+        blank = {"principal": pl.col("amount").abs(), "estimated": pl.lit(False)}
+        rows = rows.select(
+            (pl.col(name) if name in rows.columns else blank.get(name, pl.lit(None))).cast(dtype).alias(name)
+            for name, dtype in ROW.items()
+        )
+        sums = sum_by_leg(rows)
+        self._sums.append(sums)
+        settled = ~self.still_open(sums)
+        if not settled.all():
+            self._rows.append(rows.filter(self.still_open(rows)) if settled.any() else rows)
+
+    def still_open(self, rows: pl.DataFrame) -> pl.Series:
+        """Whether each row's cash could move after its fund's balance date."""
+        last = pl.Series(self._last_days, dtype=pl.Int32).gather(rows["leg"])
+        return last > self.balance_day.gather(rows["fund"])
+
+    @property
+    def rows(self) -> pl.DataFrame:
+        self._rows = [pl.concat(self._rows, rechunk=False)]
+        return self._rows[0]
+
+    @property
+    def sums(self) -> pl.DataFrame:
+        self._sums = [pl.concat(self._sums)]
+        return self._sums[0]
+
+    @property
+    def open_sums(self) -> pl.DataFrame:
+        return self.sums.filter(self.still_open(self.sums))
+
+    @property
+    def legs(self) -> pl.DataFrame:
+        if self._legs.height < len(self.entries):
+            new = range(self._legs.height, len(self.entries))
+            values = [(*self.entries[n].leg, self.entries[n].from_csdc, self._last_days[n]) for n in new]
+            self._legs = pl.concat([self._legs, pl.DataFrame(values, schema=_LEG, orient="row")], rechunk=True)
+        return self._legs
+
+    def select(self, rows: pl.DataFrame, where: pl.Expr, *columns: str) -> pl.DataFrame:
+        """The rows or sums whose leg fits, with these columns of the leg beside them."""
+        fits = self.legs.select(where.fill_null(False)).to_series()
+        chosen = rows.filter(fits.gather(rows["leg"])) if fits.any() else rows.clear()
+        return chosen.hstack(self.legs.select(columns)[chosen["leg"]]) if columns else chosen
+
+    def replace(self, rows: pl.DataFrame, sums: pl.DataFrame) -> None:
+        self._rows, self._sums = [rows], [sums]
+
+    def copy(self) -> Ledger:
+        twin = Ledger(self.book)
+        twin.entries, twin._numbers, twin._last_days = [*self.entries], {**self._numbers}, [*self._last_days]
+        twin._legs = self.legs
+        twin.replace(self.rows, self.sums)
+        return twin
+
+
+def sum_by_leg(rows: pl.DataFrame) -> pl.DataFrame:
+    sizes = rows.select(pl.col("amount").min().alias("least"), pl.col("amount", "principal").max()).row(0)
+    values = pl.col("amount", "principal")
+    if max(abs(size or 0) for size in sizes) * rows.height >= 2**63:
+        values = values.cast(pl.Int128)  # An Int64 sum wraps in silence.
+    return rows.group_by("fund", "leg").agg(values.sum()).cast(pl.Schema(_SUM))

@@ -1,0 +1,253 @@
+"""What a trade of a given shape does: its legs, their amounts and its fees.
+
+Free of polars. The forecast applies a plan to columns, and the pre-trade check to one order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from math import gcd
+from typing import Any, NamedTuple
+
+from calendars.days import CalendarError
+from cashflow.core.errors import Invalid
+from cashflow.core.money import PERCENT, RATE_ONE, Whole, divide, divide_signed, within
+from cashflow.core.text import Text, one_of
+from cashflow.terms.timing import OWN_TIME_CHANNELS, Leg, Timing
+
+_TRADE, _REPO = ("buy", "sell"), ("lend", "borrow")
+_LISTED = {"stock": _TRADE, "fund": _TRADE, "bond": _TRADE, "repo": _REPO}
+_EXCHANGE = {None: "exchange", "net": "exchange", "t0": "t0", "dvp": "dvp"}
+
+
+class Market(NamedTuple):
+    calendar: str
+    sides: Mapping[str, tuple[str, ...]]  # By product.
+    channels: Mapping[str | None, str]  # By settlement.
+
+
+MARKETS = {
+    "SH": Market("exchange", _LISTED, _EXCHANGE | {"t0_recall": "t0_recall"}),
+    "SZ": Market("exchange", _LISTED, _EXCHANGE),
+    "BJ": Market("exchange", _LISTED, _EXCHANGE),
+    "HK": Market("connect_trading", {"stock": _TRADE, "fund": _TRADE}, {None: "connect", "net": "connect"}),
+    "IB": Market("interbank", {"bond": _TRADE, "repo": _REPO}, dict.fromkeys((None, "t0", "t1"), "interbank")),
+    "OTC": Market("interbank", {"fund": _TRADE, "deposit": ("lend",)}, {None: "direct"}),
+}
+
+
+class Shape(NamedTuple):
+    market: str
+    product: str
+    side: str
+    trade_date: date
+    settlement: str | None = None
+    settle_date: date | None = None
+    settle_time: int | None = None
+    tenor: int | None = None
+    status: str | None = None
+    currency: str | None = None
+
+    @staticmethod
+    def of(values: Mapping[str, Any]) -> Shape:
+        return Shape(**{name: values[name] for name in Shape._fields if name in values})
+
+
+class MarketClosed(Invalid):
+    pass
+
+
+class Fee(NamedTuple):
+    times: int
+    per: int
+    round_up_to: int
+    between: tuple[int, ...]
+
+    def on(self, amount: Whole) -> Whole:
+        if step := self.round_up_to * self.per:
+            fee = (amount * self.times + step - 1) // step * self.round_up_to
+        else:
+            fee = divide(amount * self.times, self.per)
+        return within(fee, *self.between) if self.between else fee
+
+
+class Plan(NamedTuple):
+    first: Leg
+    second: Leg | None
+    days: int  # Of interest, out of `year`.
+    year: int
+    fees: tuple[Fee, ...]
+    in_hkd: bool
+    rate_margin: int  # Applied to the book's hkd_rate, against the fund.
+    settles: date | None  # CSDC's date, where the row states another.
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.first.paying else 1
+
+
+def estimate_fees(fees: tuple[Fee, ...], amount: Whole) -> Whole:
+    return sum((fee.on(amount) for fee in fees), amount * 0)
+
+
+def first_cash(sign: Whole, amount: Whole, fees: Whole) -> Whole:
+    return sign * amount - fees
+
+
+def in_yuan(hkd: Whole, fx_rate: Whole, margin: Whole) -> Whole:
+    """`margin` makes a payment dearer and a receipt smaller."""
+    return divide_signed((hkd * PERCENT - abs(hkd) * margin) * fx_rate, PERCENT * RATE_ONE)
+
+
+def second_cash(sign: Whole, amount: Whole, rate: Whole, days: Whole, year: Whole) -> Whole:
+    return sign * -1 * (amount + divide(amount * rate * days, year * PERCENT))
+
+
+def amount_of(quantity: Whole, price: Whole) -> Whole:
+    return divide(quantity * price, 100 * RATE_ONE)  # Quantities have four decimals.
+
+
+def plan_trade(shape: Shape, timing: Timing) -> Plan:
+    try:
+        return _plan(shape, timing)
+    except CalendarError as error:
+        raise Invalid(Text(error.en, error.zh), "tenor" if shape.tenor else "trade_date") from None
+
+
+def _plan(shape: Shape, timing: Timing) -> Plan:
+    channel = _check(shape, timing)
+    day, kind = shape.trade_date, f"{shape.product}_{shape.side}"
+    base = _base_date(shape, channel, timing)
+    paying = shape.side in ("buy", "lend")
+    first = Leg(channel, base, kind, paying, shape.settle_time, False, shape.market, shape.product, day)
+
+    second, days, year = None, 0, 1
+    if shape.side in _REPO:
+        on_exchange = shape.market not in ("IB", "OTC")
+        calendar = timing.calendars["exchange" if on_exchange else "interbank"]
+        maturity = calendar.next_or_same(base + timedelta(shape.tenor or 0))
+        second = first._replace(base=maturity, kind=f"{kind}_maturity", paying=not paying, time=None, opened=base)
+        days = repo_days(first, maturity, timing)
+        convention = "exchange_repo" if on_exchange else "interbank_repo" if shape.market == "IB" else "deposit"
+        year = timing.rule(f"year_days.{convention}", day).days
+        timing.route(second)
+    timing.route(first)  # A date past the calendars fails here, where its row is known.
+
+    if shape.status == "overdue":
+        due = timing.route(second).due(second.paying) if second else None
+        if second and due and due.at < timing.start:
+            second = second._replace(overdue=True)
+        else:
+            first = first._replace(overdue=True)
+
+    netted = channel in ("exchange", "connect")
+    settles = timing.after(f"{channel}.settlement", day) if netted else day if channel.startswith("t0") else None
+    return Plan(
+        first,
+        second,
+        days,
+        year,
+        _fees(shape, timing),
+        in_hkd=shape.market == "HK" and shape.currency != "CNY",
+        rate_margin=timing.rule("connect.rate_margin", day).percent,
+        settles=settles if shape.settle_date not in (None, settles) else None,
+    )
+
+
+def repo_days(first: Leg, maturity: date, timing: Timing) -> int:
+    """In the exchange net, interest runs between the two settlements, not the two clearing dates."""
+    if first.channel == "exchange":
+        return (timing.after("exchange.settlement", maturity) - timing.after("exchange.settlement", first.base)).days
+    return (maturity - first.base).days
+
+
+def _base_date(shape: Shape, channel: str, timing: Timing) -> date:
+    day = shape.trade_date
+    if channel not in ("dvp", "interbank", "direct"):
+        return day
+    if shape.settle_date:
+        return timing.calendars.interbank.next_or_same(shape.settle_date)
+    if channel == "dvp" or shape.settlement == "t1":
+        return timing.after(f"{channel}.settlement", day)
+    return timing.after("direct.fund_sale", day) if channel == "direct" and shape.side == "sell" else day
+
+
+def _fees(shape: Shape, timing: Timing) -> tuple[Fee, ...]:
+    names = {f"{shape.market} {shape.product}", f"{shape.market} {shape.product} {shape.side}"}
+    fees = []
+    for rule in timing.profile.section("trading_fees", shape.trade_date):
+        if not names.isdisjoint(rule.on):
+            common = gcd(rule.percent, PERCENT)
+            fees.append(Fee(rule.percent // common, PERCENT // common, rule.round_up_to, rule.between))
+    return tuple(fees)
+
+
+def _check(shape: Shape, timing: Timing) -> str:
+    """The trade's channel, if its columns fit together."""
+    name, market = shape.market, MARKETS[shape.market]
+    if shape.product not in market.sides:
+        text = Text(f'"{shape.product}" is not traded on {name}.', f"{name} 市场没有“{shape.product}”。")
+        raise Invalid(text.then(one_of(market.sides)), "product")
+    if shape.side not in market.sides[shape.product]:
+        text = Text(f'"{shape.side}" does not go with {shape.product}.', f"“{shape.side}”不适用于 {shape.product}。")
+        raise Invalid(text.then(one_of(market.sides[shape.product])), "side")
+    if shape.settlement not in market.channels:
+        text = Text(
+            f'"{shape.settlement}" is not a settlement on {name}.',
+            f"{name} 市场没有“{shape.settlement}”交收。",
+        )
+        raise Invalid(text.then(one_of(s or "(blank)" for s in market.channels)), "settlement")
+    channel = market.channels[shape.settlement]
+    if shape.settle_time is not None and channel not in OWN_TIME_CHANNELS:
+        raise own_time_refused(channel, "settle_time")
+    if shape.side in _REPO and not shape.tenor:
+        raise Invalid(Text("blank or 0. Give the term in calendar days.", "为空或为 0，请填期限（自然日）。"), "tenor")
+    if (name, shape.product) == ("IB", "bond") and not (shape.settlement or shape.settle_date):
+        text = Text(
+            "blank, but an interbank bond needs it. Give t0 or t1, or a settle_date.",
+            "银行间现券须填清算速度 t0、t1，或交收日期。",
+        )
+        raise Invalid(text, "settlement")
+    if shape.settle_date and shape.settle_date < shape.trade_date and channel not in ("exchange", "connect"):
+        raise settles_too_early(shape.settle_date, shape.trade_date)
+    calendar = timing.calendars[market.calendar]
+    if not calendar.is_open(day := shape.trade_date):
+        near = calendar.shift(day, -1), calendar.shift(day, 1)
+        text = Text(
+            f'{name} was shut on "{day}". The nearest open days are {near[0]} and {near[1]}; if it was open, '
+            "say so in calendar.toml.",
+            f"{name} 市场在“{day}”休市。相邻开市日为 {near[0]} 和 {near[1]}；如当日确已开市，请写入 calendar.toml。",
+        )
+        raise MarketClosed(text, "trade_date")
+    return channel
+
+
+def own_time_refused(channel: str, column: str) -> Invalid:
+    text = Text(
+        f"a row cannot have its own time on the {channel} channel, which settles as a net. Leave it blank.",
+        f"{channel} 渠道按净额交收，不能单独指定时间。请留空。",
+    )
+    return Invalid(text, column)
+
+
+def settles_too_early(settles: date, dated: date) -> Invalid:
+    text = Text(
+        f'"{settles}" is before the row\'s own date, {dated}. Correct one of them.',
+        f"“{settles}”早于本行日期 {dated}，请更正。",
+    )
+    return Invalid(text, "settle_date")
+
+
+# What a row's numbers must have. `trades` tests these on columns, and the pre-trade check on an order.
+NEEDS = {
+    "amount": Text(
+        "blank or 0. Give a positive amount below 10^13, or quantity and price for a stock or a fund.",
+        "为空或为 0。请填小于 10^13 的正数；股票和基金也可填数量和价格。",
+    ),
+    "rate": Text("blank. Give percent a year, such as 1.85.", "为空。请填年利率的百分数，如 1.85。"),
+    "fx_rate": Text(
+        "blank or too small. Give CNY per HKD, such as 0.91, or put hkd_rate in book.toml.",
+        "为空或过小。请填每港元折人民币的汇率，如 0.91，或在 book.toml 中写 hkd_rate。",
+    ),
+}

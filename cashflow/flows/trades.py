@@ -1,0 +1,194 @@
+"""Trades to flows. A plan is made for each distinct shape and profile; the amounts are columns."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from cashflow.book.convert import Batch
+from cashflow.book.reading import report_rows
+from cashflow.book.settings import LEAST_HKD_RATE
+from cashflow.core.errors import Invalid
+from cashflow.core.findings import Finding
+from cashflow.core.money import LIMIT_FEN
+from cashflow.core.text import Text
+from cashflow.flows import plan as rules
+from cashflow.flows.ledger import Ledger
+from cashflow.flows.plan import NEEDS, Fee, Plan, Shape
+
+_PLAN: dict[str, Any] = {
+    "leg": pl.UInt32,  # Null: cancelled or refused.
+    "second": pl.UInt32,
+    "sign": pl.Int8,
+    "days": pl.Int64,
+    "year": pl.Int64,
+    "schedule": pl.UInt16,
+    "in_hkd": pl.Boolean,
+    "rate_margin": pl.Int64,
+    "priced": pl.Boolean,  # Its amount can come from quantity and price.
+    "mismatch": pl.Boolean,
+}
+_NO_PLAN = (None,) * len(_PLAN)
+
+
+def _wide(name: str) -> pl.Expr:
+    return pl.col(name).cast(pl.Int128)  # Int64 products wrap in silence.
+
+
+class Trades:
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.book = ledger, ledger.book
+        self._orders: list[pl.DataFrame] = []
+        self._plans: dict[tuple[int, Shape], tuple[Plan | Invalid | None, tuple[Any, ...]]] = {}
+        self._schedules: dict[tuple[Fee, ...], int] = {}
+        self._mismatches: dict[tuple[int, date, date], tuple[int, str]] = {}
+
+    def add(self, batch: Batch) -> None:
+        timings = len(self.book.timings)
+        rows = batch.rows.with_columns(
+            plan=batch.rows["shape"] * timings + self.book.funds["timing"].gather(batch.rows["fund"]),
+            source=pl.lit(batch.source, pl.Categorical),
+        )
+        made = {key: self._plan(key % timings, batch.shapes[key // timings]) for key in rows["plan"].unique()}
+        facts = [made[key][1] if key in made else _NO_PLAN for key in range(len(batch.shapes) * timings)]
+        plans = pl.DataFrame(facts, schema=_PLAN, orient="row")
+        rows = rows.hstack(plans.select("leg", "sign", "in_hkd", two_legs=pl.col("second").is_not_null())[rows["plan"]])
+        if rows["leg"].has_nulls():
+            errors = {key: plan for key, (plan, _) in made.items() if isinstance(plan, Invalid)}
+            refused = rows.filter(pl.col("plan").is_in(list(errors)))
+            self._report(refused, lambda row: (errors[row["plan"]].column, errors[row["plan"]].text))
+            rows = rows.drop_nulls("leg")
+        rows = self._checked(rows, plans)
+        if rows.is_empty():
+            return
+        ref = pl.coalesce("trade_id", "order_id", "security") if rows["trade_id"].has_nulls() else "trade_id"
+        rows = rows.with_columns(ref=ref, principal="amount")
+        self.ledger.add(self._first_legs(rows, plans))
+        self.ledger.add(self._second_legs(rows, plans))
+        self._note_orders(rows)
+        if plans["mismatch"].any():
+            self._note_mismatches(rows.filter(plans["mismatch"].gather(rows["plan"])), batch, made)
+
+    def _report(self, rows: pl.DataFrame, explain: Any) -> None:
+        report_rows(self.book.problems, rows, explain, self.book.code)
+
+    def _plan(self, timing: int, values: dict[str, Any] | None) -> tuple[Plan | Invalid | None, tuple[Any, ...]]:
+        if values is None or values["status"] == "cancelled":
+            return None, _NO_PLAN
+        key = timing, Shape.of(values)
+        if key not in self._plans:
+            try:
+                plan = rules.plan_trade(key[1], self.book.timings[timing])
+            except Invalid as error:
+                return error, _NO_PLAN
+            self._plans[key] = (
+                plan,
+                (
+                    self.ledger.leg(timing, plan.first),
+                    plan.second and self.ledger.leg(timing, plan.second),
+                    plan.sign,
+                    plan.days,
+                    plan.year,
+                    self._schedules.setdefault(plan.fees, len(self._schedules)),
+                    plan.in_hkd,
+                    plan.rate_margin,
+                    values["product"] in ("stock", "fund"),
+                    plan.settles is not None,
+                ),
+            )
+        return self._plans[key]
+
+    def _checked(self, rows: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
+        if rows["amount"].has_nulls():
+            worth = rules.amount_of(_wide("quantity"), _wide("price"))
+            priced = pl.when(plans["priced"].gather(rows["plan"]), worth < LIMIT_FEN).then(worth)
+            rows = rows.with_columns(pl.col("amount").fill_null(priced.cast(pl.Int64, strict=False)))
+        fx_rate = pl.col("fx_rate").fill_null(self.book.settings.hkd_rate or 0)
+        failures = rows.select(
+            amount=pl.col("amount").fill_null(0) == 0,
+            rate=pl.col("two_legs") & pl.col("rate").is_null(),
+            fx_rate=pl.col("in_hkd") & (fx_rate < LEAST_HKD_RATE),
+        )
+        failed = [check for check in failures if check.any()]
+        for check in failed:
+            self._report(rows.filter(check), lambda _, name=check.name: (name, NEEDS[name]))
+        return rows.filter(~pl.any_horizontal(failed)) if failed else rows
+
+    def _fees(self, rows: pl.DataFrame, plans: pl.DataFrame) -> pl.Series:
+        fees = rows["fees"]
+        if not fees.has_nulls():
+            return fees
+        blank = pl.DataFrame({"amount": rows["amount"], "schedule": plans["schedule"].gather(rows["plan"])})
+        blank = blank.with_row_index("at").filter(fees.is_null())
+        schedules = list(self._schedules)
+        largest: Any = blank["amount"].max()
+        estimates = []
+        for (schedule,), part in blank.partition_by("schedule", as_dict=True).items():
+            if chosen := schedules[schedule]:
+                fits = all(largest * fee.times + fee.per * (fee.round_up_to + 1) < 2**62 for fee in chosen)
+                amount = pl.col("amount") if fits else _wide("amount")
+                estimates.append(part.select("at", fees=rules.estimate_fees(chosen, amount).cast(pl.Int64)))
+        fees = fees.fill_null(0)
+        for estimate in estimates:
+            fees.scatter(estimate["at"], estimate["fees"])
+        return fees
+
+    def _first_legs(self, rows: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
+        cash = rules.first_cash(rows["sign"].cast(pl.Int64), rows["amount"], self._fees(rows, plans))
+        estimated = rows["fees"].is_null()
+        if rows["in_hkd"].any():
+            at = rows["in_hkd"].arg_true()
+            margins = plans["rate_margin"].gather(rows["plan"].gather(at))
+            connect = pl.DataFrame({"hkd": cash.gather(at), "fx_rate": rows["fx_rate"].gather(at), "margin": margins})
+            margin = pl.when(pl.col("fx_rate").is_null()).then(_wide("margin")).otherwise(0)
+            yuan = rules.in_yuan(_wide("hkd"), _wide("fx_rate").fill_null(self.book.settings.hkd_rate or 0), margin)
+            cash.scatter(at, connect.lazy().select(yuan.cast(pl.Int64)).collect().to_series())
+            estimated |= rows["in_hkd"] & rows["fx_rate"].is_null()
+        return rows.with_columns(amount=cash, estimated=estimated)
+
+    def _second_legs(self, rows: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
+        loans = rows.select("fund", "plan", "sign", "principal", "rate", "ref", "source", "line").filter(
+            rows["two_legs"]
+        )
+        loans = loans.hstack(plans.select("days", "year", leg="second")[loans["plan"]])
+        cash = rules.second_cash(*map(_wide, ("sign", "principal", "rate", "days", "year")))
+        return loans.with_columns(amount=cash)
+
+    def _note_orders(self, rows: pl.DataFrame) -> None:
+        """The pre-trade check must know how much of each order the book already has."""
+        if rows["order_id"].null_count() < rows.height:
+            orders = rows.select("fund", "order_id", "leg", "amount", "two_legs").drop_nulls("order_id")
+            self._orders.append(orders.filter(self.ledger.still_open(orders) | orders["two_legs"]).drop("two_legs"))
+
+    @property
+    def orders(self) -> pl.DataFrame:
+        empty = pl.DataFrame(schema={"fund": pl.UInt32, "order_id": pl.String, "leg": pl.UInt32, "amount": pl.Int64})
+        return pl.concat([empty, *self._orders], rechunk=False)
+
+    def _note_mismatches(self, rows: pl.DataFrame, batch: Batch, made: dict[int, Any]) -> None:
+        groups = rows.group_by("fund", "plan", "shape", "leg", maintain_order=True).agg(pl.len(), pl.first("line"))
+        for (fund, plan, shape, _, count, line), pending in zip(
+            groups.iter_rows(), self.ledger.still_open(groups), strict=True
+        ):
+            stated = (batch.shapes[shape] or {})["settle_date"]
+            if pending or stated >= self.book.as_of:
+                key = fund, stated, made[plan][0].settles
+                before, place = self._mismatches.get(key, (0, f"{batch.source}:{line}"))
+                self._mismatches[key] = before + count, place
+
+    def findings(self) -> list[Finding]:
+        return [
+            date_mismatch(self.book.code(fund), stated, ours, count, place)
+            for (fund, stated, ours), (count, place) in self._mismatches.items()
+        ]
+
+
+def date_mismatch(fund: str, stated: date, ours: date, count: int, place: str) -> Finding:
+    text = Text(
+        f"{count:,} row{'s' * (count > 1)} (first: {place}) settle{'s' * (count == 1)} on {stated}, but the rules "
+        f"give {ours}, which was used. Check the calendar.",
+        f"{count:,} 行（首行 {place}）的交收日为 {stated}，而按规则应为 {ours}，已按后者计算。请核对日历。",
+    )
+    return Finding("date_mismatch", fund, ours, text)

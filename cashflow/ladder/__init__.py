@@ -1,0 +1,1 @@
+"""Netting, balances, positions and alerts. No I/O."""

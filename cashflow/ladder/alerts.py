@@ -1,0 +1,166 @@
+"""Shortfalls, and the warnings that the ladder shows."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from cashflow.core.clock import DAY, day_of, show_stamp, time_of
+from cashflow.core.findings import Finding
+from cashflow.core.money import show
+from cashflow.core.names import KINDS, movement_name
+from cashflow.core.text import Text
+from cashflow.ladder.balances import Ladder, spells
+from cashflow.ladder.movements import IN_HORIZON, LATER
+
+
+def shortfalls(ladder: Ladder) -> pl.DataFrame:
+    """Each spell below zero, with the largest payment of its first minute and the first receipt after it."""
+    found = spells(ladder.steps.with_columns(gap=-pl.col("balance")))
+    moves = ladder.shown.filter(pl.col("fund").is_in(found["fund"].implode()))
+    causes = (
+        moves.filter(pl.col("amount") < 0)
+        .sort("amount", "movement_id")
+        .unique(["fund", "at"], keep="first")
+        .select("fund", "at", cause="movement_id", paid="amount", paid_by="channel", paid_for="main_kind")
+    )
+    receipts = (
+        moves.filter(pl.col("amount") > 0)
+        .sort("at", -pl.col("amount"), "movement_id")
+        .select(
+            "fund",
+            "at",
+            next="movement_id",
+            next_at="at",
+            received="amount",
+            received_by="channel",
+            received_for="main_kind",
+        )
+    )
+    return found.join(causes, on=["fund", "at"], how="left", maintain_order="left").join_asof(
+        receipts, on="at", by="fund", strategy="forward", allow_exact_matches=False, check_sortedness=False
+    )
+
+
+def spell_finding(code: str, fund: str, spell: dict[str, Any], text: Text) -> Finding:
+    at = spell["at"]
+    return Finding(code, fund, day_of(at), text, spell["amount"], time_of(at), spell["peak"], spell["until"])
+
+
+def shortfall_findings(ladder: Ladder, found: pl.DataFrame) -> list[Finding]:
+    book, findings = ladder.ledger.book, []
+    for spell in found.iter_rows(named=True):
+        at, until, amount = spell["at"], spell["until"], show(spell["amount"])
+        text = Text(f"Short {amount} at {show_stamp(at)}.", f"{show_stamp(at)} 缺口 {amount}。")
+        if spell["cause"] is None:
+            text = text.then(Text("The account opens overdrawn.", "日初即已透支。"))
+        else:
+            channel, paid = movement_name(spell["paid_by"], spell["paid_for"]), show(-spell["paid"])
+            text = text.then(Text(f"It pays {paid} ({channel.en}).", f"届时应付 {paid}（{channel.zh}）。"))
+        if spell["next"] is None:
+            text = text.then(Text("No receipt follows in the horizon.", "预测区间内此后没有收款。"))
+        else:
+            channel, received, when = (
+                movement_name(spell["received_by"], spell["received_for"]),
+                show(spell["received"]),
+                show_stamp(spell["next_at"]),
+            )
+            text = text.then(
+                Text(
+                    f"The next receipt, {received} ({channel.en}), comes at {when}.",
+                    f"下一笔收款 {received}（{channel.zh}）{when} 才到账。",
+                )
+            )
+        code = "intraday_shortfall" if until is not None and until // DAY == at // DAY else "shortfall"
+        finding = spell_finding(code, book.code(spell["fund"]), spell, text)
+        findings.append(finding._replace(cause=spell["cause"], next_receipt=spell["next"]))
+    return findings
+
+
+def warnings(ladder: Ladder, short: pl.DataFrame, positions: pl.DataFrame) -> list[Finding]:
+    return [*_below_buffer(ladder, short), *_prefund(ladder, positions), *_overdue(ladder), *_stale(ladder)]
+
+
+def _below_buffer(ladder: Ladder, short: pl.DataFrame) -> list[Finding]:
+    book = ladder.ledger.book
+    buffers = book.funds["buffer"]
+    steps = ladder.steps.with_columns(buffer=buffers.gather(ladder.steps["fund"])).filter(pl.col("buffer") > 0)
+    if steps.is_empty():
+        return []
+    found = spells(steps.with_columns(gap=pl.col("buffer") - pl.col("balance")))
+    findings = []
+    # A spell that is a shortfall from end to end has been reported as one.
+    for spell in found.join(short, on=["fund", "at", "until"], how="anti", nulls_equal=True).iter_rows(named=True):
+        amount, buffer, when = show(spell["amount"]), show(buffers[spell["fund"]]), show_stamp(spell["at"])
+        text = Text(f"{amount} below its buffer of {buffer} at {when}.", f"{when} 比留存资金 {buffer} 少 {amount}。")
+        findings.append(spell_finding("below_buffer", book.code(spell["fund"]), spell, text))
+    return findings
+
+
+def _prefund(ladder: Ladder, positions: pl.DataFrame) -> list[Finding]:
+    """Some custodians want the exchange net covered at the close of its clearing date."""
+    book = ladder.ledger.book
+    covered = [
+        leg.channel == "exchange"
+        and not leg.overdue
+        and book.timings[timing].rule("exchange.cover_at_close", leg.base).enabled
+        for timing, leg, _, _ in ladder.ledger.entries
+    ]
+    if not any(covered):
+        return []
+    movements = ladder.movements.all
+    payable = movements.filter(
+        pl.Series(covered).gather(movements["leg"]),
+        pl.col("amount") < 0,
+        pl.col("falls").is_in([IN_HORIZON, LATER]),
+    )
+    payable = payable.with_columns(date=pl.max_horizontal("base", pl.lit(book.as_of)))
+    found = (
+        payable.join(positions.select("fund", "date", "opening", "closing"), on=["fund", "date"])
+        .with_columns(cash=pl.when(pl.col("base") < book.as_of).then("opening").otherwise("closing"))
+        .filter(-pl.col("amount") > pl.col("cash"))
+    )
+    findings = []
+    for fund, day, base, at, amount, cash in found.select("fund", "date", "base", "at", "amount", "cash").iter_rows():
+        text = Text(
+            f"The exchange net of {show(-amount)}, due {show_stamp(at)}, should be covered at the close of {base}, "
+            f"when the account holds {show(cash)}. Tell the custodian.",
+            f"{show_stamp(at)} 应付的场内净额 {show(-amount)} 应在 {base} 日终备足，"
+            f"而届时余额为 {show(cash)}。请告知托管行。",
+        )
+        findings.append(Finding("prefund", book.code(fund), day, text, -amount - cash))
+    return findings
+
+
+def _overdue(ladder: Ladder) -> list[Finding]:
+    ledger, findings = ladder.ledger, []
+    rows = ledger.select(ledger.rows, pl.col("overdue"), "kind")
+    for fund, leg, amount, source, line, kind in rows.select(
+        "fund", "leg", "amount", "source", "line", "kind"
+    ).iter_rows():
+        name, place, size = KINDS[kind], f"{source}:{line}", show(abs(amount))
+        text = Text(f"Overdue: {name.en} of {size} ({place}).", f"逾期：{name.zh} {size}（{place}）。")
+        due = time_of(ledger.entries[leg].route.pay.at) if amount < 0 else None
+        paid = Text(f"It is counted as due today at {due}.", f"按今日 {due} 应付计入。")
+        text = text.then(paid if due else Text("It is not counted until it arrives.", "到账前不计入。"))
+        findings.append(Finding("overdue", ledger.book.code(fund), ledger.book.as_of, text, abs(amount), due))
+    return findings
+
+
+def _stale(ladder: Ladder) -> list[Finding]:
+    book = ladder.ledger.book
+    last: date = book.calendars.exchange.shift(book.as_of, -1)
+    return [
+        Finding(
+            "stale_balance",
+            book.code(fund),
+            book.as_of,
+            Text(
+                f"Its last balance is of {day}, not {last}. The opening assumes that all cash since moved as forecast.",
+                f"最新余额是 {day} 的，而非 {last}。日初余额假定此后的收付均已如期发生。",
+            ),
+        )
+        for fund, day in book.funds.filter(pl.col("balance_date") < last).select("fund", "balance_date").iter_rows()
+    ]

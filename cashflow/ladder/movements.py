@@ -1,0 +1,132 @@
+"""Nets flows into movements, and gives each its moment."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from cashflow.core.clock import DAY
+from cashflow.core.errors import Problem
+from cashflow.core.names import CHANNELS, KINDS
+from cashflow.core.text import Text
+from cashflow.flows.ledger import Ledger
+
+# Where a movement falls. One dated on or before the balance is IN_BALANCE; an overdue receipt is NEVER.
+IN_BALANCE, IN_OPENING, IN_HORIZON, LATER, NEVER = range(5)
+MOST_FEN = 10**18  # What decimal(18,2) holds.
+
+_DUE: dict[str, Any] = {
+    "at": pl.Int64,
+    "instruct_by": pl.Int64,
+    "rule": pl.Categorical,
+    "basis": pl.Categorical,
+    "clause": pl.Categorical,
+    "channel": pl.Enum(list(CHANNELS)),
+    "base": pl.Date,
+}
+
+
+class Movements(NamedTuple):
+    """`all` has the nets first, then each gross flow in the order of the ledger's rows."""
+
+    all: pl.DataFrame
+    net_of_leg: pl.Series  # A net is known by the first leg that joins it. Null is gross.
+    nets: int
+
+    @property
+    def shown(self) -> pl.DataFrame:
+        return self.all.drop_nulls("movement_id").sort("movement_id")
+
+    def of_rows(self, rows: pl.DataFrame) -> pl.Series:
+        """For each of the ledger's rows, its movement's position in `all`."""
+        nets = self.all.head(self.nets)
+        net = self.net_of_leg.gather(rows["leg"])
+        keys = _key(nets["fund"], nets["leg"]).to_frame("key").with_row_index("at")
+        found = _key(rows["fund"], net).to_frame("key").join(keys, on="key", how="left", maintain_order="left")["at"]
+        gross = net.is_null().arg_true()
+        return found.scatter(gross, pl.int_range(self.nets, self.nets + len(gross), dtype=pl.UInt32, eager=True))
+
+
+def _key(fund: pl.Series, leg: pl.Series) -> pl.Series:
+    return fund.cast(pl.UInt64) * 2**32 + leg
+
+
+def drop_overflowing(ledger: Ledger) -> None:
+    """Refuses a fund whose cash could pass what the output holds. All else then fits in 64 bits."""
+    book, sums = ledger.book, ledger.open_sums
+    totals = sums.group_by("fund").agg(pl.col("amount").abs().sum())
+    funds = totals.filter(pl.col("amount") >= MOST_FEN * 9 // 10)["fund"]
+    if len(funds):
+        text = Text(
+            "its pending cash adds up to about 10^16 or more, which the output cannot hold. Check the unit.",
+            "待交收金额合计接近或超过 10^16，超出输出范围。请核对单位。",
+        )
+        for fund in funds.sort():
+            book.problems.add(Problem(f"fund {book.code(fund)}", None, None, text, book.code(fund)))
+        others = ~pl.col("fund").is_in(funds.implode())
+        ledger.replace(ledger.rows.filter(others), ledger.sums.filter(others))
+
+
+def _nets(sums: pl.DataFrame, net_of_leg: pl.Series, kinds: pl.Series) -> pl.DataFrame:
+    """Each net, with the kind of flow that does most to give it its sign."""
+    amount, kind = pl.col("amount"), pl.col("kind")
+    return (
+        sums.select("fund", amount.cast(pl.Int64), leg=net_of_leg.gather(sums["leg"]), kind=kinds.gather(sums["leg"]))
+        .drop_nulls("leg")
+        .group_by("fund", "leg", "kind")
+        .sum()
+        .sort("amount", "kind")
+        .group_by("fund", "leg")
+        .agg(amount.sum(), least=kind.first(), most=kind.last())
+        .select(
+            "fund",
+            "leg",
+            amount,
+            ref=pl.lit(None, pl.String),
+            main_kind=pl.when(amount < 0).then("least").otherwise("most"),
+        )
+    )
+
+
+def net(ledger: Ledger) -> Movements:
+    firsts: dict[tuple[int, str], int] = {}
+    net_legs, dues = [], []
+    for number, (timing, leg, route, _) in enumerate(ledger.entries):
+        net_legs.append(route.net and firsts.setdefault((timing, route.net), number))
+        for due in (route.pay, route.receive):
+            rule = (due or route.pay).rule
+            when = (due.at, due.instruct_by) if due else (None, None)
+            dues.append((*when, rule.name, rule.basis, rule.clause, leg.channel, leg.base))
+    net_of_leg = pl.Series(net_legs, dtype=pl.UInt32)
+
+    kinds, rows = ledger.legs["kind"].cast(pl.Enum(list(KINDS))), ledger.rows
+    nets = _nets(ledger.open_sums, net_of_leg, kinds)
+    gross = rows.select("fund", "leg", "amount", "ref").filter(net_of_leg.is_null().gather(rows["leg"]))
+    gross = gross.with_columns(main_kind=kinds.gather(gross["leg"]))
+    found = pl.concat([nets, gross], rechunk=True)
+    # The sign picks the rule.
+    found = found.hstack(pl.DataFrame(dues, schema=_DUE, orient="row")[found["leg"] * 2 + (found["amount"] >= 0)])
+
+    horizon, at = ledger.book.horizon, pl.col("at")
+    found = found.with_columns(
+        falls=pl.when(at.is_null())
+        .then(NEVER)
+        .when(at // DAY <= ledger.balance_day.gather(found["fund"]))
+        .then(IN_BALANCE)
+        .when(at < horizon.start)
+        .then(IN_OPENING)
+        .when(at < horizon.stop)
+        .then(IN_HORIZON)
+        .otherwise(LATER)
+        .cast(pl.UInt8)
+    )
+    order = (
+        found.with_row_index("position")
+        .filter(pl.col("falls") == IN_HORIZON, pl.col("amount") != 0)
+        .select("position", "fund", "at", "channel", "base", "amount", "instruct_by", "main_kind", "ref")
+        .sort("fund", "at", "channel", "base", "amount", "instruct_by", "main_kind", "ref", "position")["position"]
+    )
+    numbers = pl.repeat(None, found.height, dtype=pl.Int64, eager=True)
+    numbers.scatter(order, pl.int_range(1, len(order) + 1, eager=True))
+    return Movements(found.with_columns(movement_id=numbers), net_of_leg, nets.height)

@@ -1,0 +1,1 @@
+"""The output folder: schemas, atomic writes and reading back."""

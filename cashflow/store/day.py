@@ -1,0 +1,107 @@
+"""One day's forecast as the views see it, and its way to and from the disk."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from cashflow.core.clock import beijing, stamp_of
+from cashflow.core.errors import CashflowError, unknown_fund
+from cashflow.core.text import Text
+from cashflow.store import manifest as manifests
+from cashflow.store.schemas import SCHEMAS, in_fen
+
+
+@dataclass(frozen=True)
+class Day:
+    manifest: dict[str, Any]
+    tables: dict[str, pl.DataFrame]
+
+    @property
+    def as_of(self) -> date:
+        return date.fromisoformat(self.manifest["as_of"])
+
+    @property
+    def end(self) -> date:
+        return date.fromisoformat(self.manifest["horizon_end"])
+
+    @property
+    def now(self) -> int | None:
+        now = self.manifest["settings"]["now"]
+        return stamp_of(beijing(now)) if now else None
+
+    @property
+    def notes(self) -> list[Text]:
+        return [Text(**note) for note in self.manifest["notes"]]
+
+    def records(self, table: str, *where: pl.Expr) -> list[dict[str, Any]]:
+        """With money in fen and moments as stamps."""
+        rows = self.tables[table]
+        return in_fen(rows.filter(*where) if where else rows).to_dicts()
+
+    def only(self, funds: Iterable[str]) -> Day:
+        wanted = list(funds)
+        known = self.tables["funds"]["fund"]
+        for fund in wanted:
+            if fund not in known:
+                raise unknown_fund(fund, known)
+        chosen = pl.col("fund").is_in(wanted) | pl.col("fund").is_null()
+        return Day(self.manifest, {name: rows.filter(chosen) for name, rows in self.tables.items()})
+
+
+def write_tables(folder: Path, day: Day, flows: Callable[[], Iterator[pl.DataFrame]]) -> None:
+    """The flows are streamed: there may be tens of millions."""
+    stream = register_io_source(lambda *_: flows(), schema=SCHEMAS["flows"], validate_schema=False)
+    try:
+        stream.sink_parquet(folder / "flows.parquet", compression="snappy")
+        for name, rows in day.tables.items():
+            if name != "flows":
+                rows.write_parquet(folder / f"{name}.parquet", compression="snappy")
+    except pl.exceptions.PolarsError as error:  # It wraps a full disk in its own kind of error.
+        raise OSError(str(error).splitlines()[0]) from None
+    manifests.write(folder, day.manifest)
+
+
+def forecast_days(out: Path) -> list[date]:
+    names = [path.name for path in out.iterdir()] if out.is_dir() else []
+    days = sorted(date.fromisoformat(name) for name in names if re.fullmatch(r"\d{4}-\d\d-\d\d", name))
+    if not days:
+        raise CashflowError(
+            Text(
+                f'There is no forecast in {out}. Run "cashflow forecast BOOK" first, or give --out.',
+                f"{out} 中没有预测。请先运行“cashflow forecast 账簿”，或用 --out 指定。",
+            )
+        )
+    return days
+
+
+def read_day(out: Path, as_of: date | None = None, tables: Iterable[str] = SCHEMAS, fund: str | None = None) -> Day:
+    """The latest forecast, or that of `as_of`. All tables are of one run, even if a rerun lands meanwhile."""
+    days = forecast_days(out)
+    if as_of and as_of not in days:
+        raise CashflowError(
+            Text(
+                f"There is no forecast for {as_of} in {out}. The latest is for {days[-1]}.",
+                f"{out} 中没有 {as_of} 的预测，最新的是 {days[-1]}。",
+            )
+        )
+    folder = out / (as_of or days[-1]).isoformat()
+    while True:
+        manifest, read, failure = manifests.read(folder), {}, None
+        try:
+            for name in tables:
+                rows = pl.scan_parquet((folder / f"{name}.parquet").read_bytes())
+                read[name] = (rows.filter(pl.col("fund") == fund) if fund and name == "flows" else rows).collect()
+        except (OSError, pl.exceptions.PolarsError) as error:
+            failure = error
+        if manifests.read(folder) == manifest:
+            if failure:
+                raise manifests.damaged(folder, failure)
+            return Day(manifest, read)

@@ -1,0 +1,71 @@
+"""`manifest.json`: what a run was made from."""
+
+from __future__ import annotations
+
+import json
+import os
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from cashflow.book.load import Book
+from cashflow.core.clock import beijing
+from cashflow.core.errors import CashflowError
+from cashflow.core.money import show_rate
+from cashflow.core.text import Text
+from cashflow.core.version import __version__
+from cashflow.store.versions import OUTPUT_FORMAT, check_version
+
+NAME = "manifest.json"
+
+
+def build(book: Book, now: datetime | None) -> dict[str, Any]:
+    settings, horizon, folder = book.settings, book.horizon, book.sources.folder
+    years = range(horizon.as_of.year, horizon.end.year + 1)
+    return {
+        "format_version": OUTPUT_FORMAT,
+        "product_version": __version__,
+        "run_id": os.urandom(8).hex(),
+        "created": beijing().isoformat(" ", "seconds"),
+        "as_of": horizon.as_of.isoformat(),
+        "horizon_end": horizon.end.isoformat(),
+        "next_trading_day": book.calendars.exchange.shift(horizon.as_of, 1).isoformat(),
+        "calendars": {
+            "versions": book.calendars.schedule.versions,
+            "years": {str(year): book.calendars.coverage(year) for year in years},
+        },
+        "settings": {
+            "days": horizon.days,
+            "history_from": settings.history_from and settings.history_from.isoformat(),
+            "hkd_rate": settings.hkd_rate and show_rate(settings.hkd_rate),
+            "now": now and now.isoformat(" ", "minutes"),
+        },
+        "inputs": [{"path": path, "sha256": digest} for path, digest in sorted(folder.hashes.items())]
+        if folder
+        else [],
+        "errors": book.problems.count,
+        "notes": [note._asdict() for note in book.notes],
+    }
+
+
+def write(folder: Path, manifest: dict[str, Any]) -> None:
+    (folder / NAME).write_bytes(json.dumps(manifest, indent=2).encode() + b"\n")
+
+
+def read(folder: Path) -> dict[str, Any]:
+    try:
+        manifest: dict[str, Any] = json.loads((folder / NAME).read_bytes())
+        check_version(folder / NAME, manifest["format_version"], OUTPUT_FORMAT)
+        date.fromisoformat(manifest["horizon_end"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise damaged(folder, error) from None
+    return manifest
+
+
+def damaged(folder: Path, error: BaseException) -> CashflowError:
+    return CashflowError(
+        Text(
+            f"The forecast in {folder} cannot be read ({error}). Run the forecast again.",
+            f"无法读取 {folder} 中的预测（{error}）。请重新运行预测。",
+        )
+    )

@@ -1,0 +1,73 @@
+"""The output tables. Each starts with `as_of` and `fund`; these are the columns after them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from cashflow.core.clock import DAY
+
+MONEY = pl.Decimal(18, 2)
+MOMENT = pl.Datetime("us")
+_KINDS: dict[str, Any] = {
+    "money": MONEY,
+    "date": pl.Date,
+    "text": pl.String,
+    "moment": MOMENT,
+    "flag": pl.Boolean,
+    "id": pl.Int64,
+    "count": pl.Int32,
+}
+_COLUMNS = {
+    "positions": "date:date opening:money inflow:money outflow:money closing:money low:money low_time:text "
+    "available:money reserve:money margin:money",
+    "movements": "movement_id:id date:date time:text channel:text amount:money balance:money instruct_by:moment "
+    "rule:text basis:text clause:text base_date:date main_kind:text",
+    "flows": "movement_id:id date:date channel:text kind:text amount:money estimated:flag provisional:flag "
+    "ref:text source:text line:count",
+    "openings": "date:date kind:text amount:money ref:text source:text line:count",
+    "reserves": "account:text date:date held:money required:money top_up:money basis:text ref:text source:text "
+    "line:count",
+    "alerts": "code:text severity:text date:date time:text amount:money peak:money until:moment message:text "
+    "message_zh:text movement_id:id next_movement_id:id",
+    "funds": "name:text profile:text buffer:money status:text",
+}
+SCHEMAS: dict[str, dict[str, Any]] = {
+    table: {"as_of": pl.Date, "fund": pl.String}
+    | {name: _KINDS[kind] for name, kind in (column.split(":") for column in columns.split())}
+    for table, columns in _COLUMNS.items()
+}
+
+
+def day_of(at: pl.Expr) -> pl.Expr:
+    return (at // DAY).cast(pl.Date)
+
+
+def time_of(at: pl.Expr) -> pl.Expr:
+    return pl.lit(pl.Series([f"{h:02}:{m:02}" for h in range(24) for m in range(60)])).gather(at % DAY)
+
+
+def typed(table: str, as_of: date, rows: pl.DataFrame) -> pl.DataFrame:
+    """From the engine's types, where money is fen and a moment is a stamp."""
+
+    def column(name: str, dtype: Any) -> pl.Expr:
+        if dtype is MONEY:
+            return pl.col(name).cast(pl.Int128).reinterpret(dtype=MONEY)
+        return (pl.col(name).cast(pl.Int64) * 60_000_000 if dtype is MOMENT else pl.col(name)).cast(dtype)
+
+    dated = rows.with_columns(as_of=pl.lit(as_of))
+    return dated.select(column(name, dtype) for name, dtype in SCHEMAS[table].items())
+
+
+def from_records(table: str, as_of: date, records: Iterable[Sequence[Any]]) -> pl.DataFrame:
+    """Each record has the table's columns after `as_of`, in the engine's types."""
+    schema = {n: pl.Int64 if t is MONEY or t is MOMENT else t for n, t in SCHEMAS[table].items() if n != "as_of"}
+    return typed(table, as_of, pl.DataFrame(list(records), schema=schema, orient="row"))
+
+
+def in_fen(rows: pl.DataFrame) -> pl.DataFrame:
+    """Back to the engine's types."""
+    return rows.with_columns(pl.col(MONEY).to_physical().cast(pl.Int64), pl.col(MOMENT).to_physical() // 60_000_000)
