@@ -104,9 +104,7 @@ class FundMaker:
     def balance(self, account, day, low, high):
         if self.chance(0.2):
             for market in ("SH", "SZ"):
-                self.add(
-                    "balances", date=day, account=account, market=market, amount=self.money(low, high / 2)
-                )
+                self.add("balances", date=day, account=account, market=market, amount=self.money(low, high / 2))
         else:
             account = "" if account == "custody" and self.chance(0.5) else account
             self.add("balances", date=day, account=account, amount=self.money(low, high))
@@ -146,9 +144,7 @@ class FundMaker:
         calendar = TRADING_CALENDAR.get(market, "exchange")
         if product in ("repo", "deposit"):
             row["rate"] = self.fraction(500, 4500, 3)
-            row["tenor"] = rng.choice(
-                [1, 1, 2, 3, 4, 7, 7, 14, 28] if product == "repo" else [7, 30, 91, 182]
-            )
+            row["tenor"] = rng.choice([1, 1, 2, 3, 4, 7, 7, 14, 28] if product == "repo" else [7, 30, 91, 182])
             if day is None and self.chance(0.5):  # opened earlier, to mature near the as-of date
                 day = shift(calendar, self.day(calendar) - row["tenor"] * DAY, 0)
         day = day or self.day(calendar)
@@ -261,9 +257,7 @@ def random_book(seed):
 def write_book(book, folder):
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    settings = [
-        f"{name} = {book[name]}\n" for name in ("as_of", "days", "history_from", "hkd_rate") if book.get(name)
-    ]
+    settings = [f"{name} = {book[name]}\n" for name in ("as_of", "days", "history_from", "hkd_rate") if book.get(name)]
     (folder / "book.toml").write_text("".join(settings), encoding="utf-8")
     for table in model.TABLES:
         if rows := book.get(table):

@@ -49,24 +49,18 @@ def test_published_connect_settlement_dates(traded, settled):
 
 def test_published_prefunding_days():
     days = model.span(date(2023, 1, 1), date(2026, 12, 31))
-    found = {
-        str(day) for day in days if model.is_open("connect_trading", day) and model.needs_prefunding(day)
-    }
+    found = {str(day) for day in days if model.is_open("connect_trading", day) and model.needs_prefunding(day)}
     published = {"2023-04-27", "2023-04-28", "2023-06-20", "2023-06-21", "2023-09-27", "2023-09-28"}
     assert {day for day in found if day < "2024"} == published
     assert {"2024-09-12", "2024-09-13", "2026-02-12", "2026-02-13"} <= found
 
 
 def test_hong_kong_fees_are_rounded_alone():
-    trade = defaultdict(
-        str, market="HK", product="stock", side="buy", trade_date="2026-01-05", amount="10000"
-    )
+    trade = defaultdict(str, market="HK", product="stock", side="buy", trade_date="2026-01-05", amount="10000")
     assert model.estimated_fees(trade) == Decimal("11.28")
 
 
-@pytest.mark.parametrize(
-    ("due", "deadline"), [("12:00", "2026-02-24 09:30:00"), ("10:00", "2026-02-14 16:00:00")]
-)
+@pytest.mark.parametrize(("due", "deadline"), [("12:00", "2026-02-24 09:30:00"), ("10:00", "2026-02-14 16:00:00")])
 def test_instruction_lead_counts_working_hours(due, deadline):
     assert str(model.two_hours_before(model.moment(date(2026, 2, 24), due), model.STANDARD)) == deadline
 

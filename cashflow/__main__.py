@@ -1,0 +1,3 @@
+from cashflow.cli.main import main
+
+main()

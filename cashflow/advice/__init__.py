@@ -1,0 +1,1 @@
+"""Cures, stress and reconciliation."""

@@ -1,0 +1,69 @@
+"""`init` and `validate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cashflow.cli import common
+from cashflow.cli.common import AsOf, BookPath, Days, Json, Lang
+from cashflow.core.clock import beijing
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")], lang: Lang = None
+) -> None:
+    """Write a small invented book, dated for today, to edit."""
+    from calendars.cache import schedule
+    from calendars.days import Calendars
+    from cashflow.book.starter import write_starter
+
+    names = ", ".join(write_starter(folder, Calendars(schedule()), beijing().date()))
+    page = common.new_page()
+    page.paragraph(
+        page.t(f"Wrote an invented book to {folder}: {names}.", f"已在 {folder} 写入虚构的示例账簿：{names}。")
+    )
+    page.line(page.t("Next: ", "下一步：") + f"cashflow forecast {folder}")
+    common.say(page)
+
+
+def validate(book: BookPath, as_of: AsOf = None, days: Days = None, json: Json = False, lang: Lang = None) -> None:
+    """Read the book, and list its errors and how each file and column was understood."""
+    from cashflow.ladder.movements import drop_overflowing
+    from cashflow.report.validation import reading_record, show_readings
+    from cashflow.run import gather_flows, open_book
+
+    with common.progress() as progress:
+        opened = open_book(book, common.read_date(as_of, "--as-of"), days)
+        drop_overflowing(gather_flows(opened, progress).ledger)
+    problems, page = opened.problems, common.new_page()
+    if json:
+        common.say_json(
+            {
+                "valid": not problems.count,
+                "errors": problems.count,
+                "problems": [common.problem_record(problem, page.lang) for problem in problems.first],
+                "files": [reading_record(reading, page.lang) for reading in opened.context.readings],
+                "notes": [note(page.lang) for note in opened.notes],
+            }
+        )
+    else:
+        show_readings(page, opened)
+        for finding in opened.findings:
+            if finding.code.startswith(("clearing", "date_mismatch")):
+                page.paragraph(f"{finding.fund}: {finding.text(page.lang)}", page.t("Warning: ", "提示："), "warn")
+        if not problems.count:
+            funds, day = opened.funds.height, opened.as_of
+            page.line(
+                page.t(
+                    f"No errors. Funds: {funds:,}, as of {day}.",
+                    f"没有错误。截至 {day}，共 {funds:,} 个产品。",
+                ),
+                "good",
+            )
+        common.say(page)
+    if problems.count:
+        common.say_problems(problems)
+        raise typer.Exit(2)

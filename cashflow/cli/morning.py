@@ -1,0 +1,113 @@
+"""`forecast` and `explain`."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from cashflow.cli import common
+from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Json, Lang, Now, Out, StoredDay
+from cashflow.core.clock import beijing
+from cashflow.core.errors import CashflowError
+from cashflow.core.text import Text
+
+
+class Level(StrEnum):
+    critical = "critical"
+    warning = "warning"
+
+
+def forecast(
+    book: BookPath,
+    as_of: AsOf = None,
+    days: Days = None,
+    out: Out = OUT,
+    fund: Funds = None,
+    keep_going: Annotated[
+        bool, typer.Option("--keep-going", help="Forecast the funds that errors do not touch.")
+    ] = False,
+    fail_on: Annotated[Level | None, typer.Option(help="Exit 1 on an alert at or above this level.")] = None,
+    now: Now = None,
+    everything: Everything = False,
+    json: Json = False,
+    lang: Lang = None,
+) -> None:
+    """The morning run: who will be short, by how much, by when and why."""
+    from cashflow.report.facts import verdict
+    from cashflow.report.morning import Morning
+    from cashflow.run import Run, open_book
+
+    moment = None if now is None else beijing(now)
+    with common.progress() as progress:
+        run = Run(open_book(book, common.read_date(as_of, "--as-of"), days, moment), keep_going, moment, progress)
+        if fund:
+            run.day.only(fund)  # A misspelt fund fails before anything is written.
+        progress(Text("Writing", "正在写入"))
+        day = run.write(out)
+    shown, folder = day.only(fund) if fund else day, out / day.as_of.isoformat()
+    summary, tone = verdict(day)
+    if run.book.problems.count:
+        common.say_problems(run.book.problems)
+    if json:
+        tables = {name: rows.to_dicts() for name, rows in shown.tables.items() if name not in ("movements", "openings")}
+        head = {
+            "as_of": day.as_of,
+            "horizon_end": day.end,
+            "out": str(folder),
+            "verdict": summary(common.language()),
+        }
+        common.say_json(head | {"errors": run.book.problems.count, **tables})
+    else:
+        page = common.new_page()
+        Morning(page, shown, everything).show((moment or beijing()).date())
+        page.line()
+        page.line(
+            page.t(
+                f'Written to {folder}. To see why: "cashflow explain FUND".',
+                f"已写入 {folder}。查看明细：“cashflow explain 产品代码”。",
+            )
+        )
+        page.line(summary(page.lang), tone)
+        common.say(page)
+    if run.book.problems.count:
+        raise typer.Exit(2)
+    severities = set(day.tables["alerts"]["severity"])
+    if fail_on and severities & {"critical", fail_on}:
+        raise typer.Exit(1)
+
+
+def explain(
+    fund: Annotated[str, typer.Argument(metavar="FUND", help="The fund's code.")],
+    date: Annotated[str | None, typer.Option("--date", metavar="DATE", help="Show only this day.")] = None,
+    as_of: StoredDay = None,
+    out: Out = OUT,
+    everything: Everything = False,
+    json: Json = False,
+    lang: Lang = None,
+) -> None:
+    """One fund's ladder, with each movement's rule and basis, down to file and line."""
+    from cashflow.report.explain import Explanation
+    from cashflow.store.day import forecast_days, read_day
+
+    only, stored = common.read_date(date, "--date"), common.read_date(as_of, "--as-of")
+    if only and not stored:
+        stored = max((day for day in forecast_days(out) if day <= only), default=None)
+    day = read_day(out, stored, fund=fund).only([fund])
+    dates = day.tables["positions"]["date"]
+    if only and len(dates) and only not in dates:
+        raise CashflowError(
+            Text(
+                f"{only} is not a working day of the forecast, which runs from {day.as_of} to {day.end}.",
+                f"{only} 不是预测区间（{day.as_of} 至 {day.end}）内的工作日。",
+            )
+        )
+    if json:
+        dated = ("positions", "movements", "flows") if only else ()
+        tables = {name: rows.filter(date=only) if name in dated else rows for name, rows in day.tables.items()}
+        common.say_json({name: rows.to_dicts() for name, rows in tables.items()})
+        return
+    page = common.new_page()
+    Explanation(page, day, everything).show(only)
+    common.say(page)

@@ -1,0 +1,1 @@
+"""Views for people: terminal, page and workbook."""

@@ -1,0 +1,171 @@
+"""The morning view: what needs action, then available cash, then reserve changes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from datetime import date
+
+import polars as pl
+
+from cashflow.core.money import show
+from cashflow.core.names import BASES, KINDS
+from cashflow.report import facts
+from cashflow.report.page import Page
+from cashflow.store.day import Day
+
+# Past these counts a section is summarised, unless the reader asks for all. No shortfall is ever left out.
+_IN_FULL, _WARNINGS_PER_CODE, _ROWS = 10, 5, 25
+
+
+class Morning:
+    def __init__(self, page: Page, day: Day, everything: bool) -> None:
+        self.page, self.day = page, day
+        self.labels = facts.fund_labels(day)
+        self._most = 10**9 if everything else 1
+
+    def show(self, today: date) -> None:
+        page, day = self.page, self.day
+        page.line(
+            page.t(
+                f"Cash forecast, {day.as_of} to {day.end}, in CNY",
+                f"头寸预测 {day.as_of} 至 {day.end}（单位：元）",
+            ),
+            "head",
+        )
+        if day.as_of < today:
+            page.line(
+                page.t(f"This is a past date: today is {today}.", f"注意：这不是今天（{today}）的预测。"),
+                "warn",
+            )
+        self._shortfalls()
+        self._alerts(pl.col("code") == "incomplete", page.t("NOT FORECAST", "未预测"), "bad")
+        self._alerts(pl.col("severity") == "warning", page.t("WARNINGS", "提示"), None)
+        self._available()
+        self._reserves()
+        if day.notes:
+            page.line()
+        for note in day.notes[: _WARNINGS_PER_CODE * self._most]:
+            page.paragraph(note(page.lang), page.t("Note: ", "说明："))
+        self._more(len(day.notes) - _WARNINGS_PER_CODE * self._most)
+
+    def _more(self, count: int) -> None:
+        if count > 0:
+            self.page.line(
+                self.page.t(
+                    f"  ... and {count:,} more: --all lists them.",
+                    f"  ……另有 {count:,} 项，加 --all 全部列出。",
+                )
+            )
+
+    def _passed(self, at: int) -> str:
+        now = self.day.now
+        return self.page.t(" (passed)", "（已过）") if now is not None and at < now else ""
+
+    def _shortfalls(self) -> None:
+        page, found = self.page, facts.shortfalls(self.day)
+        if found:
+            page.heading(page.t("ACTION NEEDED, earliest deadline first", "须处理的缺口（按截止时间排序）"))
+        for count, short in enumerate(found):
+            in_full = count < _IN_FULL * self._most
+            if 0 < count <= _IN_FULL * self._most:
+                page.line()
+            if count == _IN_FULL * self._most:
+                page.line(page.t("The rest in brief (--all gives each in full):", "其余从简（加 --all 显示详情）："))
+            left = f"{page.moment(short.at)}{self._passed(short.at)}  {self.labels[short.alert['fund']]}"
+            page.spread(left, page.t("short ", "缺口 ") + show(short.alert["amount"]), "bad")
+            if in_full:
+                self._why(short)
+
+    def _why(self, short: facts.Shortfall) -> None:
+        page, alert, cause, late = self.page, short.alert, short.cause, short.next_receipt
+        if cause:
+            text = f"{show(-cause['amount'])}, {facts.movement_label(cause, page.lang)}"
+            if by := cause["instruct_by"]:
+                when = page.moment(by) + self._passed(by)
+                text += page.t(f"; instruct by {when}", f"；指令截止 {when}")
+        else:
+            text = page.t("nothing: the account opens overdrawn", "无：日初即已透支")
+        page.paragraph(text, page.t("  pays      ", "  应付  "))
+        if late:
+            text = f"{show(late['amount'])} {page.t('at', '于')} {page.moment(facts.at_of(late))}, "
+            text += facts.movement_label(late, page.lang)
+        else:
+            text = page.t(f"no receipt follows by {page.day(self.day.end)}", f"至 {page.day(self.day.end)} 再无收款")
+        page.paragraph(text, page.t("  too late  ", "  迟到  "))
+        until = alert["until"]
+        text = (
+            page.t(f"until {page.moment(until)}", f"至 {page.moment(until)}")
+            if until
+            else page.t("past the horizon", "至预测期末仍未恢复")
+        )
+        if alert["peak"] > alert["amount"]:
+            text += page.t(f", and deepens to {show(alert['peak'])}", f"，最大缺口 {show(alert['peak'])}")
+        page.paragraph(text, page.t("  lasts     ", "  持续  "))
+
+    def _alerts(self, where: pl.Expr, title: str, style: str | None) -> None:
+        page = self.page
+        by_code = defaultdict(list)
+        for alert in self.day.records("alerts", where):
+            by_code[alert["code"]].append(alert)
+        if by_code:
+            page.heading(title)
+        for code, alerts in by_code.items():
+            page.line(f"  {code}" + (f" ({len(alerts):,})" if len(alerts) > 1 else ""), style or "warn")
+            for alert in alerts[: _WARNINGS_PER_CODE * self._most]:
+                fund = f"{alert['fund']}: " if alert["fund"] else ""
+                page.paragraph(fund + facts.message(alert, page.lang), "    ")
+            self._more(len(alerts) - _WARNINGS_PER_CODE * self._most)
+
+    def _available(self) -> None:
+        page, day = self.page, self.day
+        following = date.fromisoformat(day.manifest["next_trading_day"])
+        cash: dict[str, dict[date, int]] = defaultdict(dict)
+        for position in day.records("positions", pl.col("date").is_in([day.as_of, following])):
+            cash[position["fund"]][position["date"]] = position["available"]
+        if not cash:
+            return
+        status = dict(day.tables["funds"].select("fund", "status").rows())
+        funds, title = list(cash), page.t("AVAILABLE CASH", "可用头寸")
+        if len(funds) > _ROWS * self._most:
+            # The funds that are short are listed above, and have none.
+            funds.sort(key=lambda fund: (status[fund] == "critical", cash[fund][day.as_of]))
+            title += page.t(", tightest first of the funds that are not short", "（无缺口的产品中最紧的在前）")
+        page.heading(title)
+        shown = funds[: _ROWS * self._most]
+        marks = {"critical": page.t("short", "缺口"), "warning": page.t("warning", "提示")}
+        rows = [["", page.day(day.as_of), page.day(following), ""]]
+        for fund in shown:
+            figures = [show(cash[fund][when]) if when in cash[fund] else "-" for when in (day.as_of, following)]
+            rows.append([self.labels[fund], *figures, marks.get(status[fund], "")])
+        page.table(rows, "<>><")
+        self._more(len(funds) - len(shown))
+
+    def _reserves(self) -> None:
+        page = self.page
+        changes = self.day.records("reserves", pl.col("required") != pl.col("held"))
+        if not changes:
+            return
+        page.heading(page.t("RESERVE AND MARGIN CHANGES", "备付金和保证金调整"))
+        changes.sort(key=lambda change: (change["date"], -change["top_up"]))
+        counted = [change for change in changes if change["top_up"]]
+        rows = [
+            [
+                page.day(change["date"]),
+                self.labels[change["fund"]],
+                KINDS[change["account"]](page.lang).removeprefix("最低").removeprefix("结算"),
+                page.t("top up", "补缴") if change["top_up"] > 0 else page.t("release", "退回"),
+                show(abs(change["top_up"])),
+                BASES[change["basis"]](page.lang),
+            ]
+            for change in counted[: _ROWS * self._most]
+        ]
+        if rows:
+            page.table(rows, "<<<<><", give=1)
+        self._more(len(counted) - len(rows))
+        if hoped := len(changes) - len(counted):
+            page.line(
+                page.t(
+                    f"  Releases not counted until notified: {hoped:,}.",
+                    f"  另有 {hoped:,} 笔退回，收到通知前不计入。",
+                )
+            )

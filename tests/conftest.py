@@ -1,0 +1,12 @@
+import os
+
+import pytest
+
+
+@pytest.fixture(autouse=True, scope="session")
+def plain_environment(tmp_path_factory):
+    """No test reads or writes the user's own cache, locale or output folder."""
+    for name in ("CASHFLOW_OUT", "CASHFLOW_TOKEN", "CASHFLOW_DEBUG", "LC_ALL", "LC_MESSAGES"):
+        os.environ.pop(name, None)
+    os.environ["LANG"] = "C.UTF-8"
+    os.environ["CASHFLOW_CACHE"] = str(tmp_path_factory.mktemp("cache"))

@@ -1,0 +1,96 @@
+"""Tiny books, read by the real loader, and the command run as a user runs it."""
+
+import contextlib
+import io
+import json
+import os
+import subprocess
+import sys
+import textwrap
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import pytest
+
+import cashflow
+from cashflow.cli import common
+from cashflow.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = ROOT / "data" / "example"
+CASES = ROOT / "tests" / "cases"
+TRADE = "fund,trade_date,market,product,side,amount,fees"
+
+
+def book(folder, as_of="2026-12-07", close="2026-12-04", cash="1000000", settings="", files=None, **tables):
+    """Fund 000001 with `cash` at the `close`. By default it is a Monday, with no holiday in sight."""
+    tables.setdefault("balances", f"fund,date,amount\n000001,{close},{cash}")
+    contents = {f"{name}.csv": text for name, text in tables.items() if text is not None}
+    contents |= {"book.toml": f"as_of = {as_of}\n{textwrap.dedent(settings)}"} | (files or {})
+    for name, content in contents.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        data = content if isinstance(content, bytes) else (textwrap.dedent(content).strip() + "\n").encode()
+        (folder / name).write_bytes(data)
+    return folder
+
+
+def forecast(folder, **parts):
+    return cashflow.forecast(book(folder, **parts))
+
+
+def ladder(result):
+    """Each movement as "MM-DD HH:MM amount"."""
+    return [f"{d:%m-%d} {t} {a}" for d, t, a in result.movements.select("date", "time", "amount").rows()]
+
+
+def alerts(result, code):
+    return result.alerts.filter(code=code).to_dicts()
+
+
+def refusal(folder, **parts):
+    with pytest.raises(cashflow.BookError) as caught:
+        forecast(folder, **parts)
+    return str(caught.value)
+
+
+def yuan(text):
+    return Decimal(text.replace(",", ""))
+
+
+def snapshot(folder):
+    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+class Done(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def cli(*arguments):
+    """In this process, which is quick."""
+    out, err = io.StringIO(), io.StringIO()
+    common._Output.lang, common._Output.json = None, False
+    with (
+        mock.patch.object(sys, "argv", ["cashflow", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as done,
+    ):
+        main()
+    return Done(done.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "cashflow", *map(str, arguments)]
+
+
+def process(*arguments, encoding="utf-8", **environment):
+    done = subprocess.run(command(*arguments), capture_output=True, env=os.environ | environment, timeout=120)
+    return Done(done.returncode, done.stdout.decode(encoding), done.stderr.decode(encoding))
