@@ -9,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from cashflow.publish import publish
 from cashflow.run import Run, open_book
 
 
@@ -32,7 +33,7 @@ class Forecast:
 
     def write(self, out: str | Path) -> Path:
         """Replaces the folder `out/<as_of>` whole, and returns it."""
-        self._run.write(Path(out))
+        publish(self._run, Path(out))
         return Path(out) / self.as_of.isoformat()
 
     def __repr__(self) -> str:

@@ -23,8 +23,8 @@ from cashflow.flows.registrar import add_registrar
 from cashflow.flows.reserves import add_reserves
 from cashflow.flows.trades import Trades
 from cashflow.ladder import alerts, balances
-from cashflow.store import folder, manifest
-from cashflow.store.day import Day, write_tables
+from cashflow.store import manifest
+from cashflow.store.day import Day
 from cashflow.store.tables import Layout, alerts_table
 from cashflow.terms.horizon import provisional_warning
 
@@ -101,12 +101,6 @@ class Run:
     @cached_property
     def flows_table(self) -> pl.DataFrame:
         return pl.concat(self.layout.flows())
-
-    def write(self, out: Path) -> Day:
-        with folder.writing(out) as staged:
-            write_tables(staged, self.day, self.layout.flows)
-            folder.replace_folder(staged, out / self.day.as_of.isoformat())
-        return self.day
 
 
 def _incomplete(book: Book, funds: list[str]) -> list[Finding]:

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 import textwrap
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
+import httpx
 import pytest
 
 import cashflow
@@ -94,3 +96,16 @@ def command(*arguments):
 def process(*arguments, encoding="utf-8", **environment):
     done = subprocess.run(command(*arguments), capture_output=True, env=os.environ | environment, timeout=120)
     return Done(done.returncode, done.stdout.decode(encoding), done.stderr.decode(encoding))
+
+
+@contextlib.contextmanager
+def serving(out, now, **environment):
+    """A client of `cashflow serve` on a free loopback port, and the server's process."""
+    arguments = command("serve", "--out", out, "--now", now, "--port", "0")
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, env=os.environ | environment) as server:
+        try:
+            address = next(found[0] for line in server.stderr if (found := re.search(r"http://127\.0\.0\.1:\d+", line)))
+            with httpx.Client(base_url=address, trust_env=False, timeout=30) as client:
+                yield client, server
+        finally:
+            server.kill()

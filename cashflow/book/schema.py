@@ -7,6 +7,8 @@ from typing import NamedTuple
 from cashflow.book import vocabulary as words
 from cashflow.core.money import LIMIT_FEN, RATE_DIGITS, RATE_ONE
 
+LEAST_HKD_RATE = RATE_ONE // 10
+
 
 class Column(NamedTuple):
     name: str

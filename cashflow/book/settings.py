@@ -7,15 +7,13 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from cashflow.book.schema import TABLES, TRADES, Column
+from cashflow.book.schema import LEAST_HKD_RATE, TABLES, TRADES, Column
 from cashflow.book.values import SKIP, CellReader, fold, spellings
 from cashflow.book.vocabulary import EVENT_KINDS
 from cashflow.core.errors import Invalid
-from cashflow.core.money import RATE_ONE
 from cashflow.core.text import Text, clip, one_of, suggest
 from cashflow.terms.horizon import MOST_DAYS
 
-LEAST_HKD_RATE = RATE_ONE // 10
 _SCALARS = {
     "as_of": Column("as_of", "date", required=True),
     "days": Column("days", "count", required=True, high=MOST_DAYS),

@@ -12,7 +12,7 @@ import typer
 
 from calendars.days import CalendarError
 from cashflow.cli.common import Lang, language, problem_record, say, say_json, wants_json
-from cashflow.core.errors import BookError, CashflowError, Invalid
+from cashflow.core.errors import BookError, CashflowError
 from cashflow.core.text import Text
 from cashflow.core.version import __version__
 from cashflow.report.page import safe
@@ -23,6 +23,11 @@ COMMANDS = {
     "explain": "morning",
     "init": "books",
     "validate": "books",
+    "check": "orders",
+    "fill": "orders",
+    "release": "orders",
+    "holds": "orders",
+    "serve": "orders",
     "terms": "reference",
     "calendar": "reference",
 }
@@ -54,8 +59,6 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 def _explain(error: BaseException) -> str:
     lang = language()
-    if isinstance(error, Invalid) and error.column:
-        return f"{error.column}: {error.message(lang)}"
     if isinstance(error, CashflowError):
         return error.message(lang)
     if isinstance(error, CalendarError):

@@ -35,6 +35,7 @@ def forecast(
     lang: Lang = None,
 ) -> None:
     """The morning run: who will be short, by how much, by when and why."""
+    from cashflow.publish import publish
     from cashflow.report.facts import verdict
     from cashflow.report.morning import Morning
     from cashflow.run import Run, open_book
@@ -45,7 +46,7 @@ def forecast(
         if fund:
             run.day.only(fund)  # A misspelt fund fails before anything is written.
         progress(Text("Writing", "正在写入"))
-        day = run.write(out)
+        day = publish(run, out)
     shown, folder = day.only(fund) if fund else day, out / day.as_of.isoformat()
     summary, tone = verdict(day)
     if run.book.problems.count:

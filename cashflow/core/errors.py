@@ -24,6 +24,10 @@ class CashflowError(Exception):
         return self.message()
 
 
+class Unavailable(CashflowError):
+    """What is stored cannot give an answer now."""
+
+
 def unknown_fund(fund: str, known: Iterable[str]) -> CashflowError:
     text = Text(f'The forecast has no fund "{clip(fund)}".', f"预测中没有产品“{clip(fund)}”。")
     return CashflowError(text.then(suggest(fund, known)))
@@ -35,6 +39,9 @@ class Invalid(CashflowError):
     def __init__(self, text: Text, column: str | None = None, line: int | None = None) -> None:
         super().__init__(text)
         self.text, self.column, self.line = text, column, line
+
+    def message(self, lang: str = "en") -> str:
+        return f"{self.column}: {self.text(lang)}" if self.column else self.text(lang)
 
 
 class Problem(NamedTuple):

@@ -16,6 +16,7 @@ from cashflow.core.money import PERCENT, RATE_ONE, Whole, divide, divide_signed,
 from cashflow.core.text import Text, one_of
 from cashflow.terms.timing import OWN_TIME_CHANNELS, Leg, Timing
 
+PRICED = ("stock", "fund")  # Quantity and price can stand in for their amount.
 _TRADE, _REPO = ("buy", "sell"), ("lend", "borrow")
 _LISTED = {"stock": _TRADE, "fund": _TRADE, "bond": _TRADE, "repo": _REPO}
 _EXCHANGE = {None: "exchange", "net": "exchange", "t0": "t0", "dvp": "dvp"}

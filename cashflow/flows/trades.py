@@ -9,7 +9,7 @@ import polars as pl
 
 from cashflow.book.convert import Batch
 from cashflow.book.reading import report_rows
-from cashflow.book.settings import LEAST_HKD_RATE
+from cashflow.book.schema import LEAST_HKD_RATE
 from cashflow.core.errors import Invalid
 from cashflow.core.findings import Finding
 from cashflow.core.money import LIMIT_FEN
@@ -94,7 +94,7 @@ class Trades:
                     self._schedules.setdefault(plan.fees, len(self._schedules)),
                     plan.in_hkd,
                     plan.rate_margin,
-                    values["product"] in ("stock", "fund"),
+                    values["product"] in rules.PRICED,
                     plan.settles is not None,
                 ),
             )

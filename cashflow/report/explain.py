@@ -131,8 +131,9 @@ class Explanation:
             origin = f"{step['source']}:{step['line']}" if step["source"] else ""
             if step["ref"]:
                 origin = page.t(f"from trading in {step['ref']} days", f"依据 {step['ref']} 个交易日的成交")
+            name, why = KINDS[step["account"]](page.lang), f"{basis} {origin}".strip()
             text = page.t(
-                f"{step['account']}: held {held}, required {required}, top-up {top_up} ({f'{basis} {origin}'.strip()})",
-                f"{KINDS[step['account']].zh}：已存 {held}，应存 {required}，补缴 {top_up}（{f'{basis} {origin}'.strip()}）",
+                f"{name}: held {held}, required {required}, top-up {top_up} ({why})",
+                f"{name}：已存 {held}，应存 {required}，补缴 {top_up}（{why}）",
             )
             page.paragraph(text, f"  {step['date']}  ")

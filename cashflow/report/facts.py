@@ -71,4 +71,9 @@ def verdict(day: Day) -> tuple[Text, str]:
             f"No shortfall, but {warnings:,} warning{'s' * (warnings > 1)} to read: {span.en}.",
             f"无缺口，但有 {warnings:,} 条提示：{span.zh}。",
         ), "warn"
+    if held := day.tables["holds"].height:
+        return Text(
+            f"No shortfall in the book, which lacks {held:,} held or filled order{'s' * (held > 1)}.",
+            f"账簿内无缺口，但另有 {held:,} 条冻结或成交未入账簿。",
+        ), "warn"
     return Text(f"All clear: {span.en}.", f"头寸充足：{span.zh}。"), "good"

@@ -10,6 +10,7 @@ import polars as pl
 from cashflow.core.money import show
 from cashflow.core.names import BASES, KINDS
 from cashflow.report import facts
+from cashflow.report.holds import holds_page
 from cashflow.report.page import Page
 from cashflow.store.day import Day
 
@@ -40,6 +41,7 @@ class Morning:
         self._shortfalls()
         self._alerts(pl.col("code") == "incomplete", page.t("NOT FORECAST", "未预测"), "bad")
         self._alerts(pl.col("severity") == "warning", page.t("WARNINGS", "提示"), None)
+        self._holds()
         self._available()
         self._reserves()
         if day.notes:
@@ -115,6 +117,15 @@ class Morning:
                 fund = f"{alert['fund']}: " if alert["fund"] else ""
                 page.paragraph(fund + facts.message(alert, page.lang), "    ")
             self._more(len(alerts) - _WARNINGS_PER_CODE * self._most)
+
+    def _holds(self) -> None:
+        page, holds = self.page, self.day.tables["holds"]
+        if holds.height:
+            page.heading(
+                page.t("HOLDS AND FILLS NOT IN THE BOOK, nor in these figures", "未入账簿的冻结和成交（未计入本预测）")
+            )
+            holds_page(page, holds.head(_IN_FULL * self._most).to_dicts())
+            self._more(holds.height - _IN_FULL * self._most)
 
     def _available(self) -> None:
         page, day = self.page, self.day

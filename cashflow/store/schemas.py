@@ -33,6 +33,8 @@ _COLUMNS = {
     "line:count",
     "alerts": "code:text severity:text date:date time:text amount:money peak:money until:moment message:text "
     "message_zh:text movement_id:id next_movement_id:id",
+    "holds": "order_id:text date:date market:text product:text side:text status:text amount:money filled:money "
+    "unfilled:money booked:money counted:money",
     "funds": "name:text profile:text buffer:money status:text",
 }
 SCHEMAS: dict[str, dict[str, Any]] = {

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from cashflow.core.errors import CashflowError
+from cashflow.core.errors import Unavailable
 from cashflow.core.text import Text
 
 OUTPUT_FORMAT = 1
+HOLDS_FORMAT = 1
 
 
-class NewerFormat(CashflowError):
+class NewerFormat(Unavailable):
     pass
 
 

@@ -19,7 +19,8 @@ ERRORS = {
     ),
     "trade twice": (
         {"files": {f"trades/{n}.csv": f"{TRADE},trade_id\n000001,2026-12-04,SH,stock,buy,{n},0,X" for n in (1, 2)}},
-        'trades/2.csv:2: trade_id: "X" appears twice for this fund, market and trade date; the first is at trades/1.csv:2',
+        'trades/2.csv:2: trade_id: "X" appears twice for this fund, market and trade date; '
+        "the first is at trades/1.csv:2",
     ),
     "balance twice": (
         {"balances": "fund,date,amount\n000001,2026-12-04,1\n000001,2026-12-04,2"},

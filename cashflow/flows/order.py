@@ -1,0 +1,126 @@
+"""One order, read and priced by the same declarations and formulas as a row of `trades`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, NamedTuple
+
+from cashflow.book.schema import LEAST_HKD_RATE, TRADES
+from cashflow.book.values import CellReader
+from cashflow.core.clock import stamp
+from cashflow.core.errors import Invalid
+from cashflow.core.money import LIMIT_FEN, divide
+from cashflow.core.text import Text, clip, one_of, suggest
+from cashflow.flows import plan as rules
+from cashflow.flows.plan import NEEDS, Plan, Shape
+from cashflow.terms.timing import Route, Timing
+
+_COLUMNS = {column.name: column for column in TRADES.columns if column.name not in ("status", "currency")}
+_COLUMNS |= {"product": _COLUMNS["product"]._replace(required=True)}
+_COLUMNS |= {"trade_date": _COLUMNS["trade_date"]._replace(required=False)}
+_REQUIRED = [name for name, column in _COLUMNS.items() if column.required]
+FIELDS = tuple(_COLUMNS)
+
+
+class Order(NamedTuple):
+    fund: str
+    shape: Shape
+    amount: int
+    fees: int | None = None
+    fx_rate: int | None = None
+    rate: int | None = None
+    security: str | None = None
+
+    @property
+    def paying(self) -> bool:
+        return self.shape.side in ("buy", "lend")
+
+    def to_json(self) -> dict[str, Any]:
+        values = self._asdict() | self.shape._asdict()
+        return {k: str(v) if isinstance(v, date) else v for k, v in values.items() if k != "shape" and v is not None}
+
+    @staticmethod
+    def from_json(stored: Mapping[str, Any]) -> Order:
+        values: dict[str, Any] = {k: date.fromisoformat(v) if k.endswith("_date") else v for k, v in stored.items()}
+        return Order(shape=Shape.of(values), **{name: values[name] for name in Order._fields if name in values})
+
+    def part(self, amount: int) -> Order:
+        """So much of it, with its share of the stated fees."""
+        return self._replace(amount=amount, fees=self.fees and divide(self.fees * amount, self.amount))
+
+
+@functools.cache
+def _reader(name: str) -> CellReader:
+    return CellReader(_COLUMNS[name])
+
+
+def read_order(given: Mapping[str, Any], day: date) -> tuple[Order, str | None]:
+    """The order, and its `order_id`. A key that is not known is an error: it may be a misspelt one that matters."""
+    if not isinstance(given, Mapping):
+        raise Invalid(Text("An order is a mapping of column names to values.", "指令应为列名到取值的映射。"))
+    values: dict[str, Any] = {}
+    for name, value in ({**dict.fromkeys(_REQUIRED), **given}).items():
+        if name in _COLUMNS:
+            values[name] = _reader(name).read(value)
+        elif value not in (None, ""):
+            text = Text(f'"{clip(name)}" is not a field of an order.', f"指令没有“{clip(name)}”字段。")
+            raise Invalid(text.then(suggest(str(name), _COLUMNS)).then(one_of(_COLUMNS)))
+    if (values.get("trade_date") or day) != day:
+        raise Invalid(
+            Text(f"an order trades today, {day}. Leave it out.", f"指令的成交日即今天 {day}，无须填写。"), "trade_date"
+        )
+    shape, amount = Shape.of(values | {"trade_date": day}), values.get("amount")
+    if amount is None and shape.product in rules.PRICED:
+        amount = rules.amount_of(values.get("quantity") or 0, values.get("price") or 0)
+    if not amount or amount >= LIMIT_FEN:
+        raise Invalid(NEEDS["amount"], "amount")
+    order = Order(values["fund"], shape, amount, *map(values.get, ("fees", "fx_rate", "rate", "security")))
+    if not order.paying and (order.fees or 0) > amount:
+        raise Invalid(Text("more than the amount. Correct one of them.", "大于成交金额，请更正。"), "fees")
+    return order, values.get("order_id")
+
+
+class Priced:
+    """An order on one fund's terms."""
+
+    def __init__(self, order: Order, plan: Plan, timing: Timing, hkd_rate: int | None) -> None:
+        self.order, self.plan = order, plan
+        self.routes = [timing.route(leg) for leg in (plan.first, plan.second) if leg]
+        self._fx_rate = (hkd_rate or 0) if order.fx_rate is None else order.fx_rate
+        self._margin = plan.rate_margin if order.fx_rate is None else 0
+        if plan.in_hkd and self._fx_rate < LEAST_HKD_RATE:
+            raise Invalid(NEEDS["fx_rate"], "fx_rate")
+        if plan.second and order.rate is None:
+            raise Invalid(NEEDS["rate"], "rate")
+
+    def flows(self, amount: int) -> list[tuple[Route, int]]:
+        order, plan = self.order, self.plan
+        fees = rules.estimate_fees(plan.fees, amount) if order.fees is None else order.fees
+        cash = rules.first_cash(plan.sign, amount, fees)
+        flows = [(self.routes[0], rules.in_yuan(cash, self._fx_rate, self._margin) if plan.in_hkd else cash)]
+        if plan.second:
+            flows.append((self.routes[1], rules.second_cash(plan.sign, amount, order.rate, plan.days, plan.year)))
+        return flows
+
+
+class Pricer:
+    """Prices orders on one profile, and remembers each shape's plan."""
+
+    def __init__(self, timing: Timing, hkd_rate: int | None) -> None:
+        self.timing, self.hkd_rate = timing, hkd_rate
+        self._plans: dict[Shape, Plan] = {}
+
+    def price(self, order: Order, hkd_rate: int | None = None) -> Priced:
+        if order.shape not in self._plans:
+            self._plans[order.shape] = rules.plan_trade(order.shape, self.timing)
+        return Priced(order, self._plans[order.shape], self.timing, self.hkd_rate or hkd_rate)
+
+    def cutoff(self, priced: Priced) -> int | None:
+        """The last moment to instruct its first leg."""
+        first = priced.plan.first
+        due = priced.routes[0].due(first.paying)
+        if first.channel == "interbank" and not first.paying:
+            return stamp(first.base, self.timing.rule("interbank.order_cutoff", first.base).minute)
+        return due and due.instruct_by

@@ -1,0 +1,92 @@
+"""What the gate answers. Each answer reads by attribute or by key."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import Any, Self
+
+
+class _Answer(Mapping[str, Any]):
+    def __init__(self, **values: Any) -> None:
+        self.__dict__.update({name: values.get(name) for name in type(self).__annotations__})
+
+    def __getitem__(self, name: str) -> Any:
+        return self.__dict__[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.__dict__)
+
+    def __len__(self) -> int:
+        return len(self.__dict__)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.to_json()})"
+
+    def to_json(self) -> dict[str, Any]:
+        """With money and dates as strings."""
+        return {name: _plain(value) for name, value in self.__dict__.items()}
+
+    def _with(self, **changes: Any) -> Self:
+        return type(self)(**(self.__dict__ | changes))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [item.to_json() for item in value]
+    return str(value) if isinstance(value, Decimal | datetime.date) else value
+
+
+class Decision(_Answer):
+    """True only if the order is accepted."""
+
+    decision: str
+    code: str
+    date: datetime.date | None
+    time: str | None
+    shortfall: Decimal | None
+    headroom: Decimal | None
+    beyond_horizon: bool
+    fund: str
+    amount: Decimal
+    order_id: str | None
+    held: bool
+    message: str
+    message_zh: str
+
+    def __bool__(self) -> bool:
+        return self.decision == "accept"
+
+    @classmethod
+    def _from_json(cls, stored: Mapping[str, Any]) -> Decision:
+        money = {name: stored[name] and Decimal(stored[name]) for name in ("shortfall", "headroom", "amount")}
+        return cls(**{**stored, **money, "date": stored["date"] and datetime.date.fromisoformat(stored["date"])})
+
+
+class BasketDecision(_Answer):
+    """True only if every order is accepted. Otherwise none may be sent."""
+
+    decision: str
+    held: bool
+    orders: list[Decision]
+
+    def __bool__(self) -> bool:
+        return self.decision == "accept"
+
+
+class HoldStatus(_Answer):
+    """`booked` and `counted` are None where today's forecast was not consulted."""
+
+    order_id: str
+    fund: str
+    date: datetime.date
+    market: str
+    product: str
+    side: str
+    status: str
+    amount: Decimal
+    filled: Decimal
+    unfilled: Decimal
+    booked: Decimal | None
+    counted: Decimal | None

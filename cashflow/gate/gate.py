@@ -1,0 +1,283 @@
+"""The pre-trade check (事前头寸检查). The command, the Python class and the server are all this."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from cashflow.book.schema import TRADES
+from cashflow.book.values import CellReader
+from cashflow.core.clock import beijing, day_of
+from cashflow.core.errors import CashflowError, Invalid, Unavailable
+from cashflow.core.money import show
+from cashflow.core.text import Text, clip
+from cashflow.flows.order import Order, Priced, read_order
+from cashflow.gate.answers import BasketDecision, Decision, HoldStatus
+from cashflow.gate.decide import decide
+from cashflow.gate.holds import Hold, Holds
+from cashflow.gate.position import Position, standing, status
+from cashflow.ladder.whatif import Cash
+from cashflow.store.gate_state import Replaced, State
+
+MOST_ORDERS = 1000
+_MOST_ID = 128
+_WAITS = (0, 0.01, 0.05, 0.2)  # Where a drive cannot swap folders in one step, the day is absent for an instant.
+T = TypeVar("T")
+Moment = datetime | str | None
+
+
+class Gate:
+    """Checks orders against today's forecast in `out`. One instance can serve many threads.
+
+    Whatever stops it from knowing the answer raises `CashflowError`: it never accepts by default.
+    """
+
+    def __init__(self, out: str | Path) -> None:
+        self._out = Path(out).absolute()
+        self._holds, self._lock = Holds(self._out), threading.Lock()
+        self._state: State | None = None
+        self._positions: dict[str, Position] = {}
+
+    def check(self, order: Mapping[str, Any], now: Moment = None, reserve: str | None = None) -> Decision:
+        """`order` has the `trades` column names. With `reserve`, an order id, it is held if it passes."""
+        moment = beijing(now)
+        read, order_id = read_order(order, moment.date())
+        name = None if reserve is None else _order_id(reserve)
+        if name and order_id not in (None, name):
+            text = Text(
+                f'"{clip(order_id)}" is not the id reserved, "{name}".', f"“{clip(order_id)}”与冻结编号“{name}”不符。"
+            )
+            raise Invalid(text, "order_id")
+        return self._judge([(name or order_id, read)], moment, name)[0]
+
+    def check_basket(
+        self, orders: Iterable[Mapping[str, Any]], now: Moment = None, reserve: str | None = None
+    ) -> BasketDecision:
+        """All or nothing. With `reserve`, each is held under its `order_id`, or else as `reserve`-1, -2 and so on."""
+        moment, given = beijing(now), list(orders)
+        name = None if reserve is None else _order_id(reserve)
+        if not 1 <= len(given) <= MOST_ORDERS:
+            count = len(given)
+            raise Invalid(
+                Text(
+                    f"A basket has 1 to {MOST_ORDERS} orders, not {count}.",
+                    f"篮子应有 1 至 {MOST_ORDERS} 条指令，而非 {count} 条。",
+                )
+            )
+        basket: list[tuple[str | None, Order]] = []
+        for number, order in enumerate(given, 1):
+            try:
+                read, order_id = read_order(order, moment.date())
+                basket.append((_order_id(order_id or f"{name}-{number}") if name else order_id, read))
+            except Invalid as error:
+                raise _in_basket(error, number) from None
+        answers = self._judge(basket, moment, name)
+        return BasketDecision(decision="accept" if all(answers) else "reject", held=answers[0].held, orders=answers)
+
+    def fill(self, order_id: str, amount: object = None, now: Moment = None) -> HoldStatus:
+        """Makes a hold firm. `amount` is the total filled so far, so a repeated report changes nothing."""
+        total = None if amount is None else CellReader(TRADES.column("amount")._replace(required=True)).read(amount)
+
+        def filled(hold: Hold) -> Hold:
+            wanted = hold.order.amount if total is None else total
+            most = hold.filled if hold.released else hold.order.amount
+            if not max(hold.filled, 1) <= wanted <= most:
+                raise _bad_fill(hold, wanted)
+            return hold._replace(filled=wanted)
+
+        return self._change(order_id, now, "fill", filled)
+
+    def release(self, order_id: str, now: Moment = None) -> HoldStatus:
+        """Drops what is not filled."""
+        return self._change(order_id, now, "release", lambda hold: hold._replace(released=True))
+
+    def holds(self, now: Moment = None) -> list[HoldStatus]:
+        """Today's holds, and earlier fills that the book does not have yet."""
+        today = beijing(now).date()
+        return self._consult(today, False, lambda state: standing(state, self._holds.live(today)))
+
+    def close(self) -> None:
+        with self._lock:
+            self._holds.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _ready(self, now: Moment) -> date:
+        return self._consult(beijing(now).date(), False, lambda state: state.as_of)
+
+    def _current(self, today: date) -> State:
+        if self._state is None or self._state.as_of != today or not self._state.is_current():
+            self._state, self._positions = None, {}
+            state = State(self._out / str(today))
+            if state.as_of != today:  # A folder that was copied or renamed.
+                raise FileNotFoundError
+            self._state = state
+        return self._state
+
+    def _consult(self, today: date, writing: bool, work: Callable[[State], T]) -> T:
+        """Runs `work` in one transaction on one forecast, and again if a rerun lands meanwhile."""
+        waits = iter(_WAITS)
+        with self._lock:
+            while True:
+                try:
+                    self._current(today)
+                    with self._holds.session(writing) as reopened:
+                        if reopened:
+                            self._positions = {}
+                        return work(self._current(today))  # The wait for the store may have been long.
+                except Replaced:
+                    self._state = None
+                except OSError as error:
+                    if (wait := next(waits, None)) is None:
+                        raise _no_forecast(self._out, today, error) from None
+                    time.sleep(wait)
+
+    def _position(self, state: State, fund: str) -> Position:
+        last_event = self._holds.last_event()
+        if fund not in self._positions or self._positions[fund].seen > last_event:
+            self._positions[fund] = Position(state, fund)
+        self._positions[fund].catch_up(self._holds, last_event)
+        return self._positions[fund]
+
+    def _judge(self, basket: list[tuple[str | None, Order]], now: datetime, name: str | None) -> list[Decision]:
+        def work(state: State) -> list[Decision]:
+            asked = [[order_id, order.to_json()] for order_id, order in basket] if name else None
+            if name and (earlier := self._holds.request(now.date(), name)):
+                return self._repeat(name, asked, *earlier, now.date())
+            judged = self._in_turn(state, basket, now)
+            held = bool(name) and all(answer for answer, _ in judged)
+            answers = [
+                answer._with(order_id=key, held=held) for (key, _), (answer, _) in zip(basket, judged, strict=True)
+            ]
+            if name:
+                for answer, (_, order), (_, priced) in zip(answers, basket, judged, strict=True):
+                    self._keep(state, answer, order, priced, now)
+                self._holds.add_request(now.date(), name, asked, [answer.to_json() for answer in answers])
+            return answers
+
+        return self._consult(now.date(), name is not None, work)
+
+    def _in_turn(
+        self, state: State, basket: list[tuple[str | None, Order]], now: datetime
+    ) -> list[tuple[Decision, Priced | None]]:
+        """Each order is judged as if those before it that passed were held."""
+        judged = []
+        trying: dict[str, Cash] = {}
+        for number, (_, order) in enumerate(basket, 1):
+            position = self._position(state, order.fund)
+            cash = trying.get(order.fund, position.cash)
+            try:
+                answer, priced = decide(order, position.pricer, cash, now)
+            except Invalid as error:
+                raise (_in_basket(error, number) if len(basket) > 1 else error) from None
+            if answer and priced and order.paying and number < len(basket):
+                trying[order.fund] = cash = cash.copy() if cash is position.cash else cash
+                cash.add(priced.flows(order.amount))
+            judged.append((answer, priced))
+        return judged
+
+    def _keep(self, state: State, answer: Decision, order: Order, priced: Priced | None, now: datetime) -> None:
+        order_id = answer.order_id or ""
+        if self._holds.find(now.date(), order_id):
+            raise _id_taken(order_id)
+        if answer.held and priced:
+            last_day = day_of(max(route.span()[1] for route in priced.routes))
+            self._holds.place(now, Hold(order_id, order, state.hkd_rate, 0, False), last_day)
+        else:
+            self._holds.record(now, "refusal", order_id, order.fund, order.amount, "basket" if answer else answer.code)
+
+    def _repeat(self, name: str, asked: Any, orders: Any, stored: Any, today: date) -> list[Decision]:
+        if asked != orders:
+            raise _id_taken(name)
+        answers = [Decision._from_json(answer) for answer in stored]
+        for answer in answers:
+            hold = self._holds.find(today, answer.order_id or "") if answer.held else None
+            if hold and hold.released and hold.filled < hold.order.amount:
+                # Its old "accept" would now promise cash that nothing holds.
+                raise CashflowError(
+                    Text(
+                        f'Order "{hold.order_id}" was released. Reserve it under a new id.',
+                        f"指令“{hold.order_id}”已解冻，请用新编号重新冻结。",
+                    )
+                )
+        return answers
+
+    def _change(self, order_id: str, now: Moment, action: str, change: Callable[[Hold], Hold]) -> HoldStatus:
+        moment, name = beijing(now), _order_id(order_id)
+        with self._lock, self._holds.session(writing=True) as reopened:
+            if reopened:
+                self._positions = {}
+            hold = self._holds.find(moment.date(), name)
+            if hold is None:
+                raise _no_hold(name, moment.date(), self._holds.last_day_of(name))
+            changed = change(hold)
+            if changed != hold:
+                amount = changed.filled if action == "fill" else hold.unfilled(hold.day)
+                self._holds.update(moment, action, changed, amount)
+        return status(changed, moment.date())
+
+
+def _order_id(given: object) -> str:
+    name = str(given).strip() if isinstance(given, str | int) else ""
+    if not 0 < len(name) <= _MOST_ID or not name.isprintable():
+        raise Invalid(
+            Text(
+                f'"{clip(given)}" is not an order id. Give 1 to {_MOST_ID} printable characters.',
+                f"“{clip(given)}”不是指令编号，应为 1 至 {_MOST_ID} 个可见字符。",
+            )
+        )
+    return name
+
+
+def _in_basket(error: Invalid, number: int) -> Invalid:
+    column = f" {error.column}:" if error.column else ""
+    return Invalid(Text(f"order {number}:{column}", f"第 {number} 条指令：{column}").then(error.text), line=number)
+
+
+def _id_taken(name: str) -> CashflowError:
+    return CashflowError(
+        Text(
+            f'The id "{name}" was used today for another order. Use a new id.',
+            f"编号“{name}”今日已用于另一指令，请换用新编号。",
+        )
+    )
+
+
+def _no_forecast(out: Path, today: date, error: OSError) -> Unavailable:
+    cause = "" if isinstance(error, FileNotFoundError) else f" ({error.strerror})"
+    return Unavailable(
+        Text(
+            f'There is no forecast for {today} in {out}{cause}. Run "cashflow forecast BOOK" for today first.',
+            f"{out} 中没有 {today} 的预测{cause}。请先运行当日的“cashflow forecast 账簿”。",
+        )
+    )
+
+
+def _no_hold(name: str, today: date, other_day: str | None) -> CashflowError:
+    text = Text(f'There is no hold "{name}" on {today}.', f"{today} 没有编号为“{name}”的冻结。")
+    late = Text(
+        f"One was placed on {other_day}, and ended with that day; to report on it late, give that day as now.",
+        f"{other_day} 有同编号的冻结，已于当日结束；如需补报，请将 now 设为当日。",
+    )
+    return CashflowError(text.then(late if other_day else Text("Reserve the order first.", "请先冻结该指令。")))
+
+
+def _bad_fill(hold: Hold, wanted: int) -> CashflowError:
+    amount, filled = show(hold.order.amount), show(hold.filled)
+    rest = Text(", and the rest was released", "，其余已解冻") if hold.released else Text("", "")
+    return CashflowError(
+        Text(
+            f'Order "{hold.order_id}" cannot be filled to {show(wanted)}: it is for {amount}, of which {filled} is '
+            f"filled{rest.en}. Give the total filled so far; reserve any excess as a new order.",
+            f"指令“{hold.order_id}”不能成交至 {show(wanted)}：指令金额 {amount}，已成交 {filled}{rest.zh}。"
+            "请填累计成交金额；超出部分请作为新指令冻结。",
+        )
+    )

@@ -1,0 +1,68 @@
+"""Decides which HTTP requests may reach the gate at all."""
+
+from __future__ import annotations
+
+import hmac
+import ipaddress
+import re
+
+from starlette.datastructures import Headers
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from cashflow.gate.basket_file import MOST_BYTES
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Guard:
+    """A web page can make a browser send a form to loopback, or point its own host name there.
+
+    The first has no JSON content type, and the second a foreign Host. Neither can know the token.
+    """
+
+    def __init__(self, app: ASGIApp, token: str | None) -> None:
+        self._app, self._expected = app, f"Bearer {token}".encode() if token else None
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        refusal, body, more = self._refusal(scope), b"", True
+        while more and not refusal:
+            message = await receive()
+            if message["type"] != "http.request":
+                return
+            body, more = body + message.get("body", b""), message.get("more_body", False)
+            if len(body) > MOST_BYTES:
+                refusal = 413, f"The body is above the limit of {MOST_BYTES:,} bytes."
+        if refusal:
+            headers = {"www-authenticate": "Bearer"} if refusal[0] == 401 else None
+            await JSONResponse({"error": refusal[1]}, refusal[0], headers)(scope, receive, send)
+            return
+
+        async def replay() -> Message:
+            return {"type": "http.request", "body": body}
+
+        await self._app(scope, replay, send)
+
+    def _refusal(self, scope: Scope) -> tuple[int, str] | None:
+        headers = Headers(scope=scope)
+        if self._expected:
+            if not hmac.compare_digest(headers.get("authorization", "").encode("latin-1"), self._expected):
+                return 401, "Send the token as Authorization: Bearer TOKEN."
+        else:
+            host = re.fullmatch(r"(?:\[(.+)\]|([^:]+))(?::\d+)?", headers.get("host", ""))
+            if not host or not is_loopback(host[1] or host[2]):
+                return 403, "Without a token, the Host must be localhost or a loopback address."
+        if "origin" in headers:
+            return 403, "Requests from web pages are not accepted."
+        kind = headers.get("content-type", "").partition(";")[0].strip().lower()
+        if scope["method"] not in ("GET", "HEAD") and kind != "application/json":
+            return 415, "Send Content-Type: application/json."
+        return None

@@ -1,0 +1,185 @@
+"""`holds.sqlite`: the holds, and an append-only record of all that was done to them."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cashflow.core.errors import Unavailable
+from cashflow.core.money import to_decimal
+from cashflow.core.text import Text
+from cashflow.flows.order import Order
+from cashflow.store.versions import HOLDS_FORMAT, check_version
+
+NAME = "holds.sqlite"
+_BUSY_SECONDS = 60
+_GRACE = timedelta(30)  # A changed calendar can move a fill's last cash day.
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE events (
+    seq INTEGER PRIMARY KEY, at TEXT NOT NULL, day TEXT NOT NULL, action TEXT NOT NULL,
+    order_id TEXT NOT NULL, fund TEXT NOT NULL, amount_fen INTEGER NOT NULL, detail TEXT NOT NULL);
+CREATE TRIGGER events_stay BEFORE UPDATE ON events BEGIN SELECT RAISE(ABORT, 'events are append-only'); END;
+CREATE TRIGGER events_remain BEFORE DELETE ON events BEGIN SELECT RAISE(ABORT, 'events are append-only'); END;
+CREATE TABLE requests (
+    day TEXT NOT NULL, id TEXT NOT NULL, orders TEXT NOT NULL, answers TEXT NOT NULL, PRIMARY KEY (day, id));
+CREATE TABLE holds (
+    day TEXT NOT NULL, order_id TEXT NOT NULL, fund TEXT NOT NULL, terms TEXT NOT NULL, hkd_rate INTEGER,
+    filled_fen INTEGER NOT NULL, released INTEGER NOT NULL, last_day TEXT NOT NULL, seq INTEGER NOT NULL,
+    PRIMARY KEY (day, order_id));
+CREATE INDEX holds_by_fund ON holds (fund, seq);
+PRAGMA user_version = {HOLDS_FORMAT};
+COMMIT;
+"""
+_HOLD = "SELECT order_id, terms, hkd_rate, filled_fen, released FROM holds"
+_LIVE = "(day = :day OR (day < :day AND filled_fen > 0 AND last_day >= :since))"
+
+
+class Hold(NamedTuple):
+    order_id: str
+    order: Order
+    hkd_rate: int | None  # The book's when it was placed, should a later book have none.
+    filled: int
+    released: bool
+
+    @property
+    def day(self) -> date:
+        return self.order.shape.trade_date
+
+    def unfilled(self, today: date) -> int:
+        return 0 if self.released or self.day < today else self.order.amount - self.filled
+
+    def counted(self, booked: int, today: date) -> int:
+        """How much of the order counts in checks. Pending payments do; pending receipts do not."""
+        return max(self.filled + (self.unfilled(today) if self.order.paying else 0) - booked, 0)
+
+
+def create(path: Path) -> None:
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        database.executescript(_SCHEMA)
+
+
+class Holds:
+    """It keeps the rollback journal: SQLite's write-ahead log does not work on a shared drive."""
+
+    def __init__(self, out: Path) -> None:
+        self.path = out / NAME
+        self._database: sqlite3.Connection | None = None
+        self._opened: tuple[int, int] | None = None
+
+    def close(self) -> None:
+        if self._database and self._opened and self._opened[1] == os.getpid():
+            self._database.close()
+        self._database = self._opened = None
+
+    @contextlib.contextmanager
+    def session(self, writing: bool = False) -> Iterator[bool]:
+        """One transaction. It gives True if the store was opened anew, so that nothing read before holds."""
+        try:
+            reopened = self._connect()
+            self._run("BEGIN IMMEDIATE" if writing else "BEGIN")
+            try:
+                self._check_version()
+                yield reopened
+                self._run("COMMIT")
+            except BaseException:
+                if self._database:
+                    self._database.rollback()
+                raise
+        except (sqlite3.Error, json.JSONDecodeError) as error:
+            self.close()
+            raise self._unusable(error) from None
+
+    def _connect(self) -> bool:
+        try:
+            identity = os.stat(self.path).st_ino, os.getpid()
+        except OSError as error:
+            raise self._unusable(error.strerror) from None
+        if identity == self._opened:
+            return False
+        self.close()
+        self._database = sqlite3.connect(self.path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+        self._opened = identity
+        self._run("PRAGMA journal_mode = TRUNCATE")
+        self._run("PRAGMA synchronous = FULL")
+        return True
+
+    def _check_version(self) -> None:
+        ((version,),) = self._run("PRAGMA user_version")
+        check_version(self.path, version, HOLDS_FORMAT)
+        if version < 1:
+            raise sqlite3.DatabaseError("not a holds store")
+
+    def _unusable(self, cause: object) -> Unavailable:
+        return Unavailable(
+            Text(
+                f"The holds in {self.path} cannot be used ({cause}). If it is missing or damaged, restore it; or move "
+                "it away, run the forecast, and reserve the open orders again.",
+                f"无法使用 {self.path} 中的头寸冻结记录（{cause}）。如已丢失或损坏，请恢复备份；"
+                "或将其移走后重新运行预测，再重新冻结未完成的指令。",
+            )
+        )
+
+    def _run(self, query: str, values: Any = ()) -> list[Any]:
+        assert self._database is not None
+        return self._database.execute(query, values).fetchall()
+
+    def _holds(self, where: str, values: Any) -> list[Hold]:
+        return [
+            Hold(order_id, Order.from_json(json.loads(terms)), hkd_rate, filled, bool(released))
+            for order_id, terms, hkd_rate, filled, released in self._run(f"{_HOLD} WHERE {where}", values)
+        ]
+
+    def last_event(self) -> int:
+        return int(self._run("SELECT max(seq) FROM events")[0][0] or 0)
+
+    def live(self, today: date, fund: str | None = None, after: int = 0) -> list[Hold]:
+        """Today's holds, and earlier fills whose cash may still be to come. `after` is an event's number."""
+        values = {"day": str(today), "since": str(today - _GRACE), "fund": fund, "after": after}
+        return self._holds(f"{'fund = :fund AND seq > :after AND ' * bool(fund)}{_LIVE} ORDER BY seq", values)
+
+    def find(self, today: date, order_id: str) -> Hold | None:
+        found = self._holds("day = ? AND order_id = ?", (str(today), order_id))
+        return found[0] if found else None
+
+    def last_day_of(self, order_id: str) -> str | None:
+        day: str | None = self._run("SELECT max(day) FROM holds WHERE order_id = ?", (order_id,))[0][0]
+        return day
+
+    def request(self, today: date, name: str) -> tuple[Any, Any] | None:
+        found = self._run("SELECT orders, answers FROM requests WHERE day = ? AND id = ?", (str(today), name))
+        return (json.loads(found[0][0]), json.loads(found[0][1])) if found else None
+
+    def add_request(self, today: date, name: str, orders: Any, answers: Any) -> None:
+        values = str(today), name, json.dumps(orders), json.dumps(answers)
+        self._run("INSERT INTO requests VALUES (?, ?, ?, ?)", values)
+
+    def record(self, now: datetime, action: str, order_id: str, fund: str, amount: int, detail: str = "") -> int:
+        values = now.isoformat(" ", "seconds"), str(now.date()), action, order_id, fund, amount, detail
+        self._run("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values)
+        return self.last_event()
+
+    def place(self, now: datetime, hold: Hold, last_day: date) -> None:
+        order = hold.order
+        event = self.record(now, "hold", hold.order_id, order.fund, order.amount)
+        terms = json.dumps(order.to_json())
+        values = str(hold.day), hold.order_id, order.fund, terms, hold.hkd_rate, str(last_day), event
+        self._run("INSERT INTO holds VALUES (?, ?, ?, ?, ?, 0, 0, ?, ?)", values)
+
+    def update(self, now: datetime, action: str, hold: Hold, amount: int) -> None:
+        event = self.record(now, action, hold.order_id, hold.order.fund, amount)
+        values = hold.filled, hold.released, event, str(hold.day), hold.order_id
+        self._run("UPDATE holds SET filled_fen = ?, released = ?, seq = ? WHERE day = ? AND order_id = ?", values)
+
+    def events(self, today: date) -> list[dict[str, Any]]:
+        query = "SELECT at, action, order_id, fund, amount_fen, detail FROM events WHERE day = ? ORDER BY seq"
+        return [
+            {"at": at, "action": action, "order_id": name, "fund": fund, "amount": to_decimal(fen), "detail": detail}
+            for at, action, name, fund, fen, detail in self._run(query, (str(today),))
+        ]

@@ -1,0 +1,131 @@
+"""The gate over HTTP. It needs the `serve` extra."""
+
+import functools
+from collections.abc import Callable
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, get_type_hints
+
+from fastapi import FastAPI, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr, create_model
+
+from cashflow.core.errors import CashflowError, Invalid, Unavailable
+from cashflow.core.version import __version__
+from cashflow.flows.order import FIELDS
+from cashflow.gate.answers import Decision, HoldStatus
+from cashflow.gate.gate import MOST_ORDERS, Gate
+from cashflow.gate.guard import Guard
+
+Value = StrictStr | StrictInt | StrictFloat | None
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+def _model(name: str, fields: dict[str, Any], doc: str) -> Any:
+    return create_model(name, __base__=_Strict, __doc__=doc, **fields)
+
+
+def _answer_model(answer: type) -> Any:
+    as_sent: dict[Any, Any] = {Decimal: str, Decimal | None: str | None}
+    fields = {name: (as_sent.get(kind, kind), ...) for name, kind in get_type_hints(answer).items()}
+    return _model(answer.__name__, fields, "Money is a string with two decimals.")
+
+
+Order = _model("Order", dict.fromkeys(FIELDS, (Value, None)), "The columns of `trades`. Send money as a string.")
+DecisionBody, HoldBody = _answer_model(Decision), _answer_model(HoldStatus)
+
+
+class Check(_Strict):
+    order: Order  # type: ignore[valid-type]
+    reserve: str | None = Field(None, description="An order id: hold the cash if the order passes.")
+
+
+class Basket(_Strict):
+    orders: list[Order] = Field(min_length=1, max_length=MOST_ORDERS)  # type: ignore[valid-type]
+    reserve: str | None = Field(None, description="An id for the basket: hold every order if all pass.")
+
+
+class BasketBody(BaseModel):
+    decision: str
+    held: bool
+    orders: list[DecisionBody]  # type: ignore[valid-type]
+
+
+class Release(_Strict):
+    order_id: str
+
+
+class Fill(Release):
+    amount: Value = Field(None, description="The total filled so far. Default: all of it.")
+
+
+class Failure(BaseModel):
+    error: str
+
+
+_FAILURES: dict[int | str, dict[str, Any]] = {
+    409: {"model": Failure, "description": "An unknown fund or hold, or an id that is taken"},
+    422: {"model": Failure, "description": "A malformed order"},
+    503: {"model": Failure, "description": "No forecast for today, an incomplete fund, or a damaged store"},
+}
+
+
+def build(out: Path, token: str | None = None, now: datetime | None = None, lang: str = "en") -> FastAPI:
+    gate = Gate(out)
+    app = FastAPI(title="cashflow pre-trade check", version=__version__, docs_url=None, redoc_url=None)
+    app.add_middleware(Guard, token=token)
+    post: Callable[..., Any] = functools.partial(app.post, responses=_FAILURES)
+
+    @app.exception_handler(CashflowError)
+    async def refused(_: Request, error: CashflowError) -> JSONResponse:
+        status = 422 if isinstance(error, Invalid) else 503 if isinstance(error, Unavailable) else 409
+        return JSONResponse({"error": error.message(lang)}, status)
+
+    @app.exception_handler(RequestValidationError)
+    async def malformed(_: Request, error: RequestValidationError) -> JSONResponse:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])).encode(errors="replace").decode()
+        return JSONResponse({"error": f"{place}: {first['msg']}"}, 422)
+
+    @app.get("/health", responses={503: _FAILURES[503]})
+    async def health() -> JSONResponse:
+        """200 when today's forecast and the holds store can be read."""
+        return JSONResponse({"status": "ok", "as_of": str(gate._ready(now))})
+
+    async def check(body: Check) -> JSONResponse:
+        """Send the order only if `decision` is `accept`. A rejection is a 200 too."""
+        ask = functools.partial(gate.check, _given(body.order), now, body.reserve)
+        # A plain check is quicker than the hand-off to a thread; a hold waits for the disk.
+        return JSONResponse((ask() if body.reserve is None else await run_in_threadpool(ask)).to_json())
+
+    def basket(body: Basket) -> JSONResponse:
+        """All or nothing."""
+        return JSONResponse(gate.check_basket(map(_given, body.orders), now, body.reserve).to_json())
+
+    def fill(body: Fill) -> JSONResponse:
+        """Make a hold firm."""
+        return JSONResponse(gate.fill(body.order_id, body.amount, now).to_json())
+
+    def release(body: Release) -> JSONResponse:
+        """Drop what is not filled."""
+        return JSONResponse(gate.release(body.order_id, now).to_json())
+
+    for route, answer in ((check, DecisionBody), (basket, BasketBody), (fill, HoldBody), (release, HoldBody)):
+        post(f"/{route.__name__}", response_model=answer)(route)
+
+    @app.get("/holds", response_model=list[HoldBody], responses={503: _FAILURES[503]})  # type: ignore[valid-type]
+    def holds() -> JSONResponse:
+        """Today's holds, and earlier fills that the book does not have yet."""
+        return JSONResponse([hold.to_json() for hold in gate.holds(now)])
+
+    return app
+
+
+def _given(order: BaseModel) -> dict[str, Any]:
+    return {name: getattr(order, name) for name in order.model_fields_set}

@@ -1,0 +1,32 @@
+"""Hands each fund's ladder from the columns to `whatif`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from cashflow.core.clock import DAY
+from cashflow.ladder.balances import Ladder
+from cashflow.ladder.whatif import Cash
+
+
+def cash_states(ladder: Ladder, funds: pl.Series | None = None) -> Iterator[tuple[int, Cash]]:
+    ledger, book = ladder.ledger, ladder.ledger.book
+    steps, sums = ladder.steps, ledger.open_sums
+    if funds is not None:
+        steps, sums = (rows.filter(pl.col("fund").is_in(funds.implode())) for rows in (steps, sums))
+    # A route works the prefunding extra out from the net, so the net must not have it already.
+    keys = pl.Series([None if e.leg.kind == "prefund" else e.route.net for e in ledger.entries], dtype=pl.Categorical)
+    nets: dict[int, dict[str, int]] = {}
+    totals = sums.select("fund", "amount", net=keys.gather(sums["leg"])).drop_nulls().group_by("fund", "net").sum()
+    for fund, net, amount in totals.iter_rows():
+        nets.setdefault(fund, {})[net] = amount
+
+    stamps, balances = steps["at"].to_list(), steps["balance"].to_list()
+    days, buffers, stop = ledger.balance_day.to_list(), book.funds["buffer"].to_list(), book.horizon.stop
+    start = 0
+    for count, fund in steps["fund"].rle().struct.unnest().iter_rows():
+        own = slice(start, start + count)
+        yield fund, Cash(stamps[own], balances[own], nets.get(fund, {}), (days[fund] + 1) * DAY, stop, buffers[fund])
+        start += count
