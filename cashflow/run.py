@@ -60,6 +60,10 @@ def gather_flows(book: Book, progress: Progress = quiet) -> Flows:
         count += batch.rows.height
         progress(Text(f"Read {count:,} trades", f"已读取 {count:,} 笔成交"))
     book.findings += trades.findings()
+    if "clearing" in book.tables:
+        from cashflow.flows.clearing import add_clearing
+
+        add_clearing(ledger)
     add_registrar(ledger)
     add_events(ledger)
     reserves = add_reserves(ledger)

@@ -46,7 +46,12 @@ def check_files(readings: Iterable[Reading], hashes: Mapping[str, str], problems
     """A copy of a file, or a workbook beside its own CSV, would count every row twice."""
     seen: dict[tuple[object, ...], str] = {}
     for reading in readings:
-        if reading.used and reading.total and reading.table in ("trades", "registrar", "events"):
+        if (
+            reading.used
+            and reading.total
+            and reading.table in ("trades", "registrar", "events")
+            and "OFD" not in reading.format
+        ):
             file = reading.source.partition("[")[0] if reading.source not in hashes else reading.source
             marks = (file.rpartition(".")[0] or file, hashes.get(file, file))
             keys = [(reading.table, reading.used, reading.total, mark) for mark in marks]

@@ -87,9 +87,14 @@ def locate(rows: Sequence[Sequence[object]], table: Table, own: Mapping[str, str
             best = at, header
             if len(header.places) > 1 and all(c.name in header.places for c in table.columns if c.required):
                 break
-        if unit := re.search(r"单位:(?:人民币)?(百万元|[千万亿]?元)", fold("".join(map(clean, row)))):
-            power = _POWERS[unit[1]]
+        power = title_power("".join(map(clean, row))) or power
     return best
+
+
+def title_power(title: str) -> int | None:
+    """A title such as 单位：万元 sets the unit of every amount below it."""
+    unit = re.search(r"单位:(?:人民币)?(百万元|[千万亿]?元)", fold(title))
+    return _POWERS[unit[1]] if unit else None
 
 
 def describe(header: Header, table: Table, reading: Reading) -> None:

@@ -11,9 +11,10 @@ import polars as pl
 from cashflow.book import duplicates
 from cashflow.book.convert import Batch, schema_of
 from cashflow.book.funds import FundCodes
+from cashflow.book.native.natives import Natives
 from cashflow.book.reading import Context, report_rows
 from cashflow.book.schema import TABLES, TRADES, Table
-from cashflow.book.sources import Sources
+from cashflow.book.sources import Native, Sources
 from cashflow.core.errors import BookError, Problem, Problems
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text
@@ -44,17 +45,22 @@ class Book:
     def code(self, fund: int) -> str:
         return self.codes.codes[fund]
 
-    def _table(self, table: Table) -> pl.DataFrame:
-        parts = [batch.expand(table) for batch in self.sources.batches(table, self.context)]
+    def _table(self, table: Table, native: Native | None = None) -> pl.DataFrame:
+        parts = [batch.expand(table) for batch in self.sources.batches(table, self.context, native)]
         return pl.concat(parts) if parts else pl.DataFrame(schema=schema_of(table))
 
     def _small_tables(self) -> dict[str, pl.DataFrame]:
-        before = self.problems.count
-        tables = {"balances": self._table(TABLES["balances"])}
-        # A balance that could not be read is reported once, not again for each table that names its fund.
-        excused = set(self.problems.funds) if self.problems.count > before else set()
-        tables |= {name: self._table(table) for name, table in TABLES.items() if name not in ("balances", "trades")}
-        del tables["accounts"]
+        with self.problems.watching() as excused:
+            # A balance that could not be read is reported once, not again for each table that names its fund.
+            tables = {"balances": self._table(TABLES["balances"])}
+        tables |= {name: self._table(TABLES[name]) for name in ("funds", "events", "reserves", "fees")}
+        natives = Natives(self._table(TABLES["accounts"]), tables, self.context)
+        with self.problems.watching() as unread:
+            tables["valuations"] = self._table(TABLES["valuations"], natives.valuation)
+        excused |= unread & {None}
+        tables["registrar"] = self._table(TABLES["registrar"], natives.registrar)
+        extra = natives.tables(self.sources)
+        tables |= {name: pl.concat([tables[name], rows]) if name in tables else rows for name, rows in extra.items()}
 
         opening = tables["balances"].filter(pl.col("account") == "custody", pl.col("date") < self.as_of)
         self.codes = FundCodes(tables, opening["fund"].unique(), self.as_of, excused)
@@ -67,6 +73,8 @@ class Book:
             excused.add(None)
         for name, rows in tables.items():
             tables[name] = self.codes.attach(rows, None, self.problems)
+            if name in natives.valued:
+                tables[name] = natives.once(name, tables[name], self.code)
             if name in TABLES:
                 duplicates.check_key(tables[name], TABLES[name], self.problems, self.code)
         return tables

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -30,6 +30,16 @@ class Sheet(NamedTuple):
     header: headers.Header
     chunks: Iterable[pl.DataFrame]
     typed_by_people: bool = True  # So it may hold blank rows, totals and footers.
+
+
+class Grid(NamedTuple):
+    """A sheet held whole, whose row n is line n."""
+
+    name: str
+    rows: list[list[str]]
+    format: str
+    encoding: str | None = None
+    hidden: bool = False
 
 
 def no_header(table: Table) -> Invalid:
@@ -74,18 +84,12 @@ def frame_of(rows: Rows, lines: Sequence[int], header: headers.Header) -> pl.Dat
     return pl.DataFrame(cells)
 
 
-def from_grid(rows: Rows, table: Table, own: Mapping[str, str], reading: Reading, *, boxed: bool) -> Sheet | None:
-    """A sheet held whole, whose row n is line n. In a `boxed` one, cells cannot slip out of their column."""
-    check_rows(len(rows))
-    found = headers.locate(rows, table, own)
-    if found is None:
-        return None
-    at, header = found
-    lines = range(1, len(rows) + 1)
-    accept_header(rows, lines, at, header, table, reading)
-    body = rows[at + 1 :]
-    if boxed:
-        if any(cell for row in body for cell in row[header.width :]):
+def from_grid(grid: Grid, at: int, header: headers.Header, table: Table, reading: Reading) -> Sheet:
+    check_rows(len(grid.rows))
+    lines, body, width = range(1, len(grid.rows) + 1), grid.rows[at + 1 :], header.width
+    accept_header(grid.rows, lines, at, header, table, reading)
+    if grid.format != "HTML":  # In a workbook a cell cannot slip out of its column.
+        if any(cell for row in body for cell in row[width:]):
             reading.notes.append(Text("cells under no header were not read", "无表头的单元格未读取"))
-        body = [row[: header.width] for row in body]
+        body = [row[:width] + [""] * (width - len(row)) for row in body]
     return Sheet(reading, header, [frame_of(body, lines[at + 1 :], header)])

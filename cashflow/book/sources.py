@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,8 @@ from cashflow.core.errors import Invalid, Problem, Problems
 from cashflow.core.text import Text, one_of, suggest
 from cashflow.terms.load import load_profiles
 from cashflow.terms.rules import Profile
+
+Native = Callable[[str, bytes], bool]
 
 
 class Sources:
@@ -77,18 +79,20 @@ class Sources:
         assert self.folder is not None
         return self.folder.read(source)
 
-    def batches(self, table: Table, context: Context) -> Iterator[Batch]:
+    def batches(self, table: Table, context: Context, native: Native | None = None) -> Iterator[Batch]:
+        """`native` is offered each file first, and says whether it took it."""
         for source in self.names(table.name):
             try:
-                for sheet in self._sheets(source, table, context):
+                for sheet in self._sheets(source, table, context, native):
                     source = sheet.reading.source
                     yield from Converter(sheet, table, context).batches()
             except Invalid as error:
                 context.refuse(source, error)
 
-    def _sheets(self, source: str, table: Table, context: Context) -> list[Sheet]:
+    def _sheets(self, source: str, table: Table, context: Context, native: Native | None) -> list[Sheet]:
         if self.folder:
-            return formats.open_sheets(source, self.read(source), table, context)
+            data = self.read(source)
+            return [] if native and native(source, data) else formats.open_sheets(source, data, table, context)
         given = self._frames[source]
         try:
             frame = given if isinstance(given, pl.LazyFrame) else pl.DataFrame(given).lazy()

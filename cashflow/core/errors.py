@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from cashflow.core.text import Text, clip, suggest
@@ -62,6 +63,7 @@ class Problems:
 
     def __init__(self) -> None:
         self._kept: list[Problem] = []
+        self._watchers: list[set[str | None]] = []
         self.count = 0
         self.funds: set[str | None] = set()  # None stands for every fund.
 
@@ -71,7 +73,16 @@ class Problems:
     def add_many(self, first: Iterable[Problem], count: int, funds: Iterable[str | None]) -> None:
         self._kept = sorted([*self._kept, *first], key=lambda p: (p.source, p.line or 0))[:SHOWN]
         self.count += count
-        self.funds.update(funds)
+        touched = set(funds)
+        for watcher in (self.funds, *self._watchers):
+            watcher |= touched
+
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[set[str | None]]:
+        """Gives the funds that problems touch meanwhile."""
+        self._watchers.append(set())
+        yield self._watchers[-1]
+        self._watchers.pop()
 
     @property
     def first(self) -> list[Problem]:

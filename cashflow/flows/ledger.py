@@ -70,7 +70,10 @@ class Ledger:
         number = self._numbers.setdefault(entry, len(self.entries))
         if number == len(self.entries):
             self.entries.append(entry)
-            self._last_days.append(entry.route.span()[1] // DAY)
+            last = entry.route.span()[1]
+            if leg.channel == "t0_recall":  # CSDC's files show it as a plain T+0 trade, and must find it here.
+                last = max(last, self.book.timings[timing].route(leg._replace(channel="t0")).span()[1])
+            self._last_days.append(last // DAY)
         return number
 
     def with_legs(
@@ -147,6 +150,14 @@ class Ledger:
         fits = self.legs.select(where.fill_null(False)).to_series()
         chosen = rows.filter(fits.gather(rows["leg"])) if fits.any() else rows.clear()
         return chosen.hstack(self.legs.select(columns)[chosen["leg"]]) if columns else chosen
+
+    def drop(self, sums: pl.DataFrame) -> None:
+        """Takes out every flow with the fund and leg of one of these."""
+        gone = sums.select("fund", "leg").unique()
+        if gone.height:
+            self.replace(
+                *(r.join(gone, on=["fund", "leg"], how="anti", maintain_order="left") for r in (self.rows, self.sums))
+            )
 
     def replace(self, rows: pl.DataFrame, sums: pl.DataFrame) -> None:
         self._rows, self._sums = [rows], [sums]

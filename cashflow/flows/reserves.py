@@ -67,7 +67,7 @@ def add_reserves(ledger: Ledger) -> pl.DataFrame:
             walk = _walk(key, held.get(key, 0), notices.get(key, []), resets[timing, account], book, activity)
             for step in walk:
                 steps.append((*key, *step))
-                if step[4] == "unknown" and step[0] <= book.horizon.end and (key in held or fund in activity.traders):
+                if step[4] == "unknown" and step[0] <= book.horizon.end and (held.get(key) or fund in activity.traders):
                     unknown[step[0]].append(account)
         book.findings += [_unknown(book.code(fund), day, accounts) for day, accounts in unknown.items()]
 

@@ -38,9 +38,11 @@ def cut(text: str, room: int) -> str:
 
 
 def wrap(text: str, room: int) -> list[str]:
-    """Breaks at spaces and between Chinese characters, never inside a number."""
-    lines = [""]
-    for word in re.findall(r"\s*(?:[（“]?(?:[!-~]+|\S)[，。；：、）”]*)", text):
+    """Breaks at spaces, and between the characters of a long run of Chinese; never inside a number."""
+    lines, words = [""], []
+    for run in re.findall(r"\s*\S+", text):
+        words += [run] if width(run) <= 24 else re.findall(r"\s*[（“]?(?:[!-~]+|\S)[，。；：、）”,;]*", run)
+    for word in words:
         if lines[-1] and width(lines[-1] + word) > room:
             lines.append(word.lstrip())
         else:

@@ -1,0 +1,1 @@
+"""Files in the layouts of CSDC, registrars and valuation systems."""

@@ -1,0 +1,115 @@
+"""Fixed-width records as columns, and the checks that their readers share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy
+import polars as pl
+import pyarrow
+
+from calendars.days import FIRST_DAY, LAST_DAY
+from cashflow.book.numbers import read_numbers
+from cashflow.book.reading import Context, Reading, report_rows
+from cashflow.book.schema import Column
+from cashflow.book.values import CellReader, code
+from cashflow.core.text import Text, clip, one_of
+
+Block = numpy.ndarray[Any, numpy.dtype[numpy.uint8]]  # A row of bytes for each record.
+
+
+def text_column(block: Block, start: int, width: int) -> pl.Series:
+    """GB18030 text without its padding. A character cut in half does not stop it."""
+    cells = numpy.ascontiguousarray(block[:, start : start + width])
+    if not cells.size:
+        return pl.Series([""] * len(cells), dtype=pl.String)
+    fixed = pyarrow.FixedSizeBinaryArray.from_buffers(
+        pyarrow.binary(width), len(cells), [None, pyarrow.py_buffer(cells)]
+    )
+    raw = pl.Series(fixed)
+    if cells.max() < 0x80:
+        return raw.cast(pl.String).str.strip_chars(" \0")
+    distinct = raw.unique()
+    texts = [cell.decode("gb18030", "replace").strip(" \0") for cell in distinct]
+    return raw.replace_strict(distinct, texts, return_dtype=pl.String)
+
+
+class Records:
+    """The rows of one native file, as they are sifted: each is used, skipped for a reason, or an error."""
+
+    def __init__(self, rows: pl.DataFrame, fields: Mapping[str, str], reading: Reading, context: Context) -> None:
+        self.rows = rows.with_columns(source=pl.lit(reading.source))
+        self._fields, self._reading, self._context = fields, reading, context
+
+    def skip(self, where: pl.Expr, reason: Text) -> None:
+        before, self.rows = self.rows.height, self.rows.filter(~where.fill_null(False))
+        self._reading.skip(reason, before - self.rows.height)
+
+    def report(self, where: pl.Expr, column: str, text: Callable[[dict[str, Any]], Text]) -> None:
+        bad = self.rows.filter(where)
+        bad = bad if "fund" in bad.columns else bad.with_columns(fund=None)
+        field = self._fields.get(column, column)
+        report_rows(self._context.problems, bad, lambda row: (field, text(row)), lambda fund: code(fund) or None)
+
+    def refuse(self, where: pl.Expr, column: str, text: Callable[[dict[str, Any]], Text]) -> None:
+        self.report(where, column, text)
+        self.rows = self.rows.filter(~where.fill_null(False))
+
+    def number(self, name: str, like: Column) -> None:
+        values, errors = read_numbers(self.rows[name].replace("", None), CellReader(like), 0)
+        failed = {self.rows["line"][at]: error.text for at, error in errors.items()}
+        self.rows = self.rows.with_columns(values.alias(name))
+        if failed:
+            self.refuse(pl.col("line").is_in(list(failed)), name, lambda row: failed[row["line"]])
+
+    def date(self, name: str) -> None:
+        """Blank or 0 is no date."""
+        text = pl.col(name)
+        day = text.str.to_date("%Y%m%d", strict=False)
+        good = (text.str.len_bytes() == 8) & day.is_between(FIRST_DAY, LAST_DAY)
+        self.refuse(
+            (text.str.strip_chars("0") != "") & ~good.fill_null(False),
+            name,
+            lambda row: Text(
+                f'"{clip(row[name])}" is not a date. The file may be damaged: fetch it again.',
+                f"“{clip(row[name])}”不是日期。文件可能已损坏，请重新获取。",
+            ),
+        )
+        self.rows = self.rows.with_columns(day)
+
+    def meanings(self, layout: str, known: Mapping[str, str], allowed: list[str]) -> Callable[[dict[str, Any]], Text]:
+        """Adds `kind`, from `code` and the book's own `[codes]`. It gives the words for a code that has none."""
+        own = {
+            key.partition(" ")[2]: kind
+            for key, kind in self._context.settings.codes.items()
+            if key.partition(" ")[0] == layout
+        }
+        kinds = {**known, **{code: kind for code, kind in own.items() if kind in allowed}}
+        self.rows = self.rows.with_columns(
+            kind=pl.col("code").replace_strict(kinds, default=None, return_dtype=pl.String)
+        )
+
+        def unknown(row: dict[str, Any]) -> Text:
+            line = f'[codes] "{layout} {clip(row["code"])}" = "..."'
+            text = Text(
+                f'"{clip(row["code"])}" is not a known business code, and it carries cash. Say what it is in '
+                f"book.toml: {line}.",
+                f"业务代码“{clip(row['code'])}”无法识别，且涉及资金。请在 book.toml 中指明：{line}。",
+            )
+            return text.then(one_of(allowed))
+
+        return unknown
+
+    def finish(self) -> pl.DataFrame:
+        self._reading.used, self._reading.total = self.rows.height, int(self.rows["amount"].cast(pl.Int128).sum())
+        return self.rows
+
+
+def uncount(dropped: pl.DataFrame, reason: Text, context: Context) -> None:
+    """Moves rows from their files' used to their skipped."""
+    readings = {reading.source: reading for reading in context.readings}
+    for source, count, total in dropped.group_by("source").agg(pl.len(), pl.col("amount").cast(pl.Int128).sum()).rows():
+        readings[source].skip(reason, count)
+        readings[source].used -= count
+        readings[source].total -= total

@@ -1,0 +1,204 @@
+"""CSDC's clearing data to flows. It is the truth for the days it covers, so it replaces what `trades` gave."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from cashflow.book.native.csdc_layouts import MATURITY, OPEN_REPO, OPENING
+from cashflow.book.vocabulary import EVENT_KINDS
+from cashflow.core.findings import Finding
+from cashflow.core.money import show
+from cashflow.core.text import Text
+from cashflow.flows.events import event_leg
+from cashflow.flows.ledger import Ledger
+from cashflow.flows.open_repos import project_maturities
+from cashflow.flows.trades import date_mismatch
+from cashflow.terms.timing import Leg, Timing
+
+_DAY = ["fund", "market", "day"]
+_GROSS = ~pl.col("channel").is_in(["exchange", "connect"])
+# A day's trades come in parts, and CSDC sends some parts in files of their own.
+_PART = pl.format("{} {} {}", _GROSS, pl.col("product") == "repo", pl.col("opened").is_not_null())
+_CLEARED = pl.when(_GROSS & pl.col("opened").is_null()).then("traded").otherwise("base")
+_COMPUTED = pl.col("product").is_not_null() & ~pl.col("from_csdc")
+
+
+def add_clearing(ledger: Ledger) -> None:
+    book = ledger.book
+    rows = book.tables["clearing"].with_columns(paying=pl.col("amount") < 0)
+    _report_failures(ledger, rows.filter("failed"))
+    # A trade that failed, or came to nothing, still overrules the same trade in `trades`.
+    rows = rows.drop_nulls(["kind", "cleared"]).with_columns(amount=pl.when("failed").then(0).otherwise("amount"))
+    project_maturities(ledger, rows.filter(pl.col("kind").is_in([OPENING, OPEN_REPO]), pl.col("amount") != 0))
+    keys = ["market", "kind", "product", "paying", "gross", "traded", "cleared", "settles"]
+    rows = ledger.with_legs(rows.filter(pl.col("kind") != OPEN_REPO), keys, _leg, from_csdc=True)
+    is_event = pl.col("kind").is_in(list(EVENT_KINDS))
+    trades = _placed(ledger, rows.filter(~is_event).drop("market"))
+    _report_dates(ledger, rows.filter(~pl.col("gross"), ~is_event | (pl.col("market") != "HK")))
+    _drop_repeated_events(ledger, rows.filter(is_event))
+    ledger.add(rows.filter(is_event, pl.col("amount") != 0))
+    _report_differences(ledger, trades)
+    trades = _as_the_book_says(ledger, trades)
+    _drop_computed(ledger, trades)
+    ledger.add(trades.filter(pl.col("amount") != 0))
+
+
+def _leg(
+    timing: Timing,
+    market: str,
+    kind: str,
+    product: str | None,
+    paying: bool,
+    gross: bool,
+    traded: date,
+    cleared: date,
+    settles: date | None,
+) -> Leg:
+    settles = settles or cleared
+    if kind in EVENT_KINDS:
+        if market == "HK" or gross:
+            return event_leg(timing, kind, cleared if market == "HK" else settles, paying)
+        return Leg("exchange", cleared, kind, paying)
+    channel, base = "connect" if market == "HK" else "exchange", cleared
+    if gross:
+        channel, base = "t0" if settles == (cleared if kind == MATURITY else traded) else "dvp", settles
+    if kind == MATURITY:
+        name = "repo_borrow_maturity" if paying else "repo_lend_maturity"
+        return Leg(channel, base, name, paying, None, False, market, "repo", traded, opened=traded)
+    side = ("lend" if paying else "borrow") if kind == OPENING else "buy" if paying else "sell"
+    return Leg(channel, base, f"{product or 'repo'}_{side}", paying, None, False, market, product or "repo", traded)
+
+
+def _placed(ledger: Ledger, rows: pl.DataFrame) -> pl.DataFrame:
+    """With each row's market, clearing day and part."""
+    return rows.hstack(ledger.legs.select("market", day=_CLEARED, part=_PART)[rows["leg"]])
+
+
+def _drop_computed(ledger: Ledger, cleared: pl.DataFrame) -> None:
+    """Where CSDC has the day but not that part of it, a file may be missing: payments stay, and receipts go."""
+    sums = _placed(ledger, ledger.select(ledger.sums, _COMPUTED & ~pl.col("overdue"), "paying"))
+    parts = cleared.select(*_DAY, "part").unique()
+    replaced = sums.join(parts, on=[*_DAY, "part"], how="semi")
+    unconfirmed = sums.filter(~pl.col("paying")).join(parts, on=_DAY, how="semi")
+    ledger.drop(pl.concat([replaced, unconfirmed]))
+
+
+def _as_the_book_says(ledger: Ledger, cleared: pl.DataFrame) -> pl.DataFrame:
+    """CSDC does not say that a sale was recalled, has its own time or is overdue. The same trade in `trades` does."""
+    special = (pl.col("channel") == "t0_recall") | pl.col("time").is_not_null() | pl.col("overdue")
+    told = _placed(ledger, ledger.select(ledger.rows, _COMPUTED & special, "paying", "overdue"))
+    if told.is_empty():
+        return cleared
+    key = [*_DAY, "part", "paying", "principal"]
+    nth = pl.int_range(pl.len()).over(key)
+    twins = {leg: ledger.leg(*ledger.entries[leg]._replace(from_csdc=True)) for leg in told["leg"].unique()}
+    told = told.select(*key, "overdue", nth=nth, twin=pl.col("leg").replace_strict(twins, return_dtype=pl.UInt32))
+    return (
+        cleared.with_columns(nth=nth)
+        .join(told, on=[*key, "nth"], how="left", maintain_order="left")
+        .with_columns(leg=pl.coalesce("twin", "leg"), amount=pl.when("overdue").then(0).otherwise("amount"))
+    )
+
+
+def _current(ledger: Ledger, rows: pl.DataFrame, day: str) -> pl.Series:
+    """Whether each row is of the last trading day or still to settle. Older ones are in the balance."""
+    last = ledger.book.calendars.exchange.shift(ledger.book.as_of, -1)
+    return ledger.still_open(rows) | (rows[day] >= last)
+
+
+def _report_differences(ledger: Ledger, cleared: pl.DataFrame) -> None:
+    book = ledger.book
+    computed = _placed(ledger, ledger.select(ledger.sums, _COMPUTED, "opened"))
+
+    def by_part(rows: pl.DataFrame, name: str) -> pl.DataFrame:
+        current = rows.with_columns(current=_current(ledger, rows, "day"))
+        return current.group_by(*_DAY, "part").agg(
+            pl.col("amount").cast(pl.Int128).sum().alias(name), pl.col("current").any().alias(f"{name}_current")
+        )
+
+    # A desk that keeps no trades for a day has nothing to compare.
+    kept = computed.filter(pl.col("opened").is_null()).select("fund", "day").unique().with_columns(kept=True)
+    ours, theirs = pl.col("ours").fill_null(0), pl.col("theirs").fill_null(0)
+    found = (
+        by_part(computed.join(cleared.select(_DAY).unique(), on=_DAY, how="semi"), "ours")
+        .join(by_part(cleared, "theirs"), on=[*_DAY, "part"], how="full", coalesce=True)
+        .join(kept, on=["fund", "day"], how="left")
+        .filter(
+            ours != theirs,
+            pl.col("ours").is_not_null() | pl.col("kept"),
+            pl.col("ours_current") | pl.col("theirs_current"),
+        )
+        .group_by(_DAY)
+        .agg(ours.sum(), theirs.sum(), absent=pl.col("theirs").is_null().any())
+    )
+    for fund, market, day, trades, csdc, absent in found.iter_rows():
+        text = Text(
+            f"For {market} on {day}, CSDC cleared {show(csdc)} where the book gives {show(trades)}. "
+            "CSDC's figure is used.",
+            f"{day} {market} 市场：中国结算为 {show(csdc)}，账簿为 {show(trades)}。已按中国结算的数据计算。",
+        )
+        missing = Text(
+            "Some kinds of trade are not in its files at all: their payments still count, and their receipts do not.",
+            "结算文件中完全没有某类成交：其付款仍计入，收款不计入。",
+        )
+        text = text.then(missing) if absent else text
+        book.findings.append(Finding("clearing_mismatch", book.code(fund), day, text, abs(csdc - trades)))
+
+
+def _grouped(rows: pl.DataFrame, *keys: str) -> list[tuple[Any, ...]]:
+    place = pl.format("{}:{}", "source", "line").first()
+    return rows.group_by("fund", *keys, maintain_order=True).agg(pl.len(), place, pl.sum("amount")).rows()
+
+
+def _report_dates(ledger: Ledger, rows: pl.DataFrame) -> None:
+    book = ledger.book
+    rows = rows.filter(ledger.still_open(rows) | (rows["settles"] >= book.as_of)).drop_nulls("settles")
+    for fund, leg, stated, count, place, _ in _grouped(rows, "leg", "settles"):
+        timing, first, _, _ = ledger.entries[leg]
+        if stated != (ours := book.timings[timing].after(f"{first.channel}.settlement", first.base)):
+            book.findings.append(date_mismatch(book.code(fund), stated, ours, count, place))
+
+
+def _report_failures(ledger: Ledger, failed: pl.DataFrame) -> None:
+    book = ledger.book
+    day = pl.coalesce("settles", "cleared", pl.lit(book.as_of))
+    recent = failed.filter(day.to_physical() >= ledger.balance_day.gather(failed["fund"]))
+    for fund, count, place, amount in _grouped(recent):
+        text = Text(
+            f"CSDC shows {count:,} failed record{'s' * (count > 1)}, {show(amount)} in all (first: {place}), and they "
+            "are not counted. If any is still owed, add it to events.",
+            f"中国结算显示 {count:,} 笔交收失败，合计 {show(amount)}（首笔 {place}），未计入。"
+            "如仍须支付，请填入其他收支表。",
+        )
+        book.findings.append(Finding("clearing_failed", book.code(fund), book.as_of, text, abs(amount)))
+
+
+def _drop_repeated_events(ledger: Ledger, cleared: pl.DataFrame) -> None:
+    """A coupon that the desk typed in ahead must not count again when CSDC pays it."""
+    book, key = ledger.book, ["fund", "date", "size", "nth"]
+    events = book.tables["events"].with_row_index("at")
+    typed = events.filter(
+        pl.col("status").is_null(), pl.col("kind").is_in([*cleared["kind"].unique(), "coupon", "dividend"])
+    )
+    typed = typed.with_columns(size=pl.col("amount").abs()).with_columns(nth=pl.int_range(pl.len()).over(key[:3]))
+    paid = cleared.select(
+        "fund", size=pl.col("amount").abs(), date=pl.when(pl.col("market") == "HK").then("cleared").otherwise("settles")
+    )
+    paid = pl.concat(
+        [
+            paid,
+            paid.group_by("fund", "date").agg(pl.sum("size"), pl.len()).filter(pl.col("len") > 1).select(paid.columns),
+        ]
+    )
+    twice = typed.join(paid.with_columns(nth=pl.int_range(pl.len()).over(key[:3])), on=key, how="semi")
+    for source, line in twice.select("source", "line").iter_rows():
+        book.notes.append(
+            Text(
+                f"{source}:{line} is in CSDC's files too, and counts once.",
+                f"{source}:{line} 与结算文件重复，只计一次。",
+            )
+        )
+    book.tables["events"] = events.filter(~pl.col("at").is_in(twice["at"].implode())).drop("at")
