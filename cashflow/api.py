@@ -25,6 +25,8 @@ class Forecast:
         self.openings: pl.DataFrame = tables["openings"]
         self.reserves: pl.DataFrame = tables["reserves"]
         self.alerts: pl.DataFrame = tables["alerts"]
+        self.cures: pl.DataFrame = tables["cures"]
+        self.defaults: pl.DataFrame = tables["defaults"]
         self.funds: pl.DataFrame = tables["funds"]
 
     @property

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
@@ -25,8 +24,8 @@ from cashflow.store.tables import alerts_table
 from cashflow.store.versions import NewerFormat
 
 
-def publish(run: Run, out: Path, also: Callable[[Day, Path], None] | None = None) -> Day:
-    """`also` may add files to the day's folder before it takes its place."""
+def publish(run: Run, out: Path, report_lang: str | None = None) -> Day:
+    """With `report_lang`, the page and the workbook land together with the tables."""
     as_of = run.day.as_of
     with folder.writing(out) as staged:
         _refuse_newer(out / str(as_of))
@@ -43,8 +42,10 @@ def publish(run: Run, out: Path, also: Callable[[Day, Path], None] | None = None
             tables |= {"alerts": alerts_table(as_of, findings), "funds": run.layout.funds(findings)}
         day = Day(run.day.manifest, tables)
         write_tables(staged, day, run.layout.flows)
-        if also:
-            also(day, staged)
+        if report_lang:
+            from cashflow.report.files import write_report
+
+            write_report(Day(day.manifest, tables | {"flows": run.flows_table}), staged, report_lang)
         folder.replace_folder(staged, out / str(as_of))
     return day
 

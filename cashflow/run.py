@@ -10,21 +10,26 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from cashflow.advice.cures import cure_records
+from cashflow.book import valuations
 from cashflow.book.load import Book
 from cashflow.book.schema import Column
 from cashflow.book.sources import Sources
 from cashflow.book.values import CellReader
-from cashflow.core.clock import beijing
+from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text
 from cashflow.flows.events import add_events
+from cashflow.flows.fees import add_fees
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.registrar import add_registrar
 from cashflow.flows.reserves import add_reserves
 from cashflow.flows.trades import Trades
-from cashflow.ladder import alerts, balances
+from cashflow.ladder import alerts, balances, fund_rules
+from cashflow.ladder.defaults import defaults
 from cashflow.store import manifest
 from cashflow.store.day import Day
+from cashflow.store.schemas import from_records
 from cashflow.store.tables import Layout, alerts_table
 from cashflow.terms.horizon import provisional_warning
 
@@ -66,6 +71,7 @@ def gather_flows(book: Book, progress: Progress = quiet) -> Flows:
         add_clearing(ledger)
     add_registrar(ledger)
     add_events(ledger)
+    add_fees(ledger)
     reserves = add_reserves(ledger)
     book.close()
     return Flows(ledger, reserves, trades.orders)
@@ -82,10 +88,11 @@ class Run:
         self.ladder = ladder = balances.build(self.flows.ledger)
         self.incomplete = book.incomplete(keep_going)
         positions = balances.positions(ladder, self.flows.reserves)
-        short = alerts.shortfalls(ladder)
+        short, valued = alerts.shortfalls(ladder), valuations.current(book)
         findings = [
             *alerts.shortfall_findings(ladder, short),
             *alerts.warnings(ladder, short, positions),
+            *fund_rules.findings(ladder, positions, valued),
             *provisional_warning(book.calendars, book.horizon),
             *book.findings,
         ]
@@ -100,6 +107,9 @@ class Run:
             "alerts": alerts_table(book.as_of, self.findings),
             "funds": layout.funds(self.findings),
         }
+        cures = cure_records(ladder, short, valued, max(book.horizon.start, stamp_of(now) if now else 0))
+        for name, records in (("cures", cures), ("defaults", defaults(ladder))):
+            tables[name] = from_records(name, book.as_of, (record for record in records if record[0] not in touched))
         self.day = Day(manifest.build(book, now), tables)
 
     @cached_property

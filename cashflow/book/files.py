@@ -24,7 +24,7 @@ _TABLE_ENDINGS = {".csv", ".tsv", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods", ".p
 _TABLE_ENDINGS |= {".zip", ".gz", ".rar", ".7z"}
 _PROSE_ENDINGS = {".md", ".rst", ".py", ".sh", ".bat", ".ps1", ".log", ".ok", ".flg", ".md5", ".sha256"}
 _LEFTOVERS = re.compile(r"^(\.|~\$|#.*#$|thumbs\.db$|desktop\.ini$|__macosx$)|(~|\.bak|\.sw.|\.orig|\.xlk)$", re.I)
-_OUTPUT_MARK = "holds.sqlite"
+_OUTPUT_MARKS = (".work", "holds.sqlite", "manifest.json")
 
 Identity = tuple[int, int, int]
 
@@ -81,9 +81,7 @@ class Folder:
                 yield source, path, True
             elif not path.is_dir():
                 yield source, path, path.suffix.lower() in _PROSE_ENDINGS or path.stem.lower() == "readme"
-            elif (not (path / _OUTPUT_MARK).exists() and not (path / "manifest.json").exists()) or _table_of(
-                f"{source}/"
-            ):
+            elif _table_of(f"{source}/") or not any((path / mark).exists() for mark in _OUTPUT_MARKS):
                 yield from self._walk(path, f"{source}/")
 
     def survey(self, ignore: list[str], problems: Problems) -> None:

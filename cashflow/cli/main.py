@@ -21,6 +21,7 @@ from cashflow.report.page import safe
 COMMANDS = {
     "forecast": "morning",
     "explain": "morning",
+    "report": "morning",
     "init": "books",
     "validate": "books",
     "check": "orders",
@@ -28,6 +29,8 @@ COMMANDS = {
     "release": "orders",
     "holds": "orders",
     "serve": "orders",
+    "stress": "advice",
+    "reconcile": "advice",
     "terms": "reference",
     "calendar": "reference",
 }

@@ -1,8 +1,9 @@
-"""`forecast` and `explain`."""
+"""`forecast`, `explain` and `report`."""
 
 from __future__ import annotations
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -12,6 +13,7 @@ from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Js
 from cashflow.core.clock import beijing
 from cashflow.core.errors import CashflowError
 from cashflow.core.text import Text
+from cashflow.report.page import Page
 
 
 class Level(StrEnum):
@@ -29,6 +31,7 @@ def forecast(
         bool, typer.Option("--keep-going", help="Forecast the funds that errors do not touch.")
     ] = False,
     fail_on: Annotated[Level | None, typer.Option(help="Exit 1 on an alert at or above this level.")] = None,
+    report: Annotated[bool, typer.Option("--report", help="Also write the page and the workbook.")] = False,
     now: Now = None,
     everything: Everything = False,
     json: Json = False,
@@ -46,7 +49,7 @@ def forecast(
         if fund:
             run.day.only(fund)  # A misspelt fund fails before anything is written.
         progress(Text("Writing", "正在写入"))
-        day = publish(run, out)
+        day = publish(run, out, common.language() if report else None)
     shown, folder = day.only(fund) if fund else day, out / day.as_of.isoformat()
     summary, tone = verdict(day)
     if run.book.problems.count:
@@ -70,6 +73,8 @@ def forecast(
                 f"已写入 {folder}。查看明细：“cashflow explain 产品代码”。",
             )
         )
+        if report:
+            _name_report(page, folder)
         page.line(summary(page.lang), tone)
         common.say(page)
     if run.book.problems.count:
@@ -112,3 +117,26 @@ def explain(
     page = common.new_page()
     Explanation(page, day, everything).show(only)
     common.say(page)
+
+
+def report(as_of: StoredDay = None, out: Out = OUT, lang: Lang = None) -> None:
+    """Write a forecast's page (HTML) and cash sheet (头寸表, xlsx) beside its tables."""
+    from cashflow.report.files import NAMES, write_report
+    from cashflow.store.day import forecast_days, read_day
+    from cashflow.store.folder import replace_file, writing
+
+    stored = common.read_date(as_of, "--as-of") or forecast_days(out)[-1]
+    with writing(out) as staged:  # No rerun can come between the reading and the writing.
+        write_report(read_day(out, stored), staged, common.language())
+        for name in NAMES:
+            replace_file(staged / name, out / str(stored) / name)
+    page = common.new_page()
+    _name_report(page, out / str(stored))
+    common.say(page)
+
+
+def _name_report(page: Page, folder: Path) -> None:
+    from cashflow.report.files import NAMES
+
+    for label, name in zip((page.t("Page:       ", "网页："), page.t("Cash sheet: ", "头寸表：")), NAMES, strict=True):
+        page.line(label + str(folder / name))

@@ -57,6 +57,44 @@ KINDS = {
     "balance": Text("balance", "余额"),
 }
 
+ROUTES = {
+    "sell_shares": Text("Sell A shares or ETFs", "卖出 A 股或 ETF"),
+    "sell_connect": Text("Sell Connect shares", "卖出港股通股票"),
+    "borrow_exchange": Text("Borrow on exchange repo", "交易所正回购"),
+    "borrow_interbank": Text("Borrow interbank", "银行间正回购"),
+    "sell_bonds": Text("Sell bonds interbank", "银行间卖券"),
+    "leave_out": Text("Leave out a plan", "取消计划交易"),
+}
+
+STATUSES = {
+    "incomplete": Text("not forecast", "未预测"),
+    "critical": Text("short", "缺口"),
+    "warning": Text("warning", "提示"),
+    "ok": Text("ok", "正常"),
+}
+
+ALERTS = {
+    "shortfall": Text("shortfall", "头寸缺口"),
+    "intraday_shortfall": Text("intraday shortfall", "日间缺口"),
+    "incomplete": Text("not forecast", "未预测"),
+    "below_buffer": Text("below buffer", "低于留存资金"),
+    "prefund": Text("cover at the close", "T 日日终备付不足"),
+    "overdue": Text("overdue", "逾期"),
+    "date_mismatch": Text("date mismatch", "交收日不符"),
+    "stale_balance": Text("stale balance", "余额过期"),
+    "reserve_unknown": Text("reserve unknown", "备付金调整未知"),
+    "calendar_provisional": Text("provisional calendar", "日历暂定"),
+    "cash_floor": Text("cash floor", "现金比例不足"),
+    "large_redemption": Text("large redemption", "巨额赎回"),
+    "ipo_uncovered": Text("IPO uncovered", "新股缴款不足"),
+    "fee_unknown": Text("fee unknown", "费用未计入"),
+    "clearing_mismatch": Text("clearing mismatch", "与结算数据不符"),
+    "clearing_failed": Text("failed settlement", "交收失败"),
+    "input_ignored": Text("input not read", "有内容未读取"),
+    "unbooked_fill": Text("fill not in the book", "成交未入账簿"),
+    "holds_unreadable": Text("holds unreadable", "冻结记录不可用"),
+}
+
 BASES = {
     "agreement": Text("agreement", "托管协议"),
     "market": Text("market rule", "市场规则"),
@@ -65,6 +103,10 @@ BASES = {
     "estimated": Text("estimated", "估算"),
     "unknown": Text("unknown", "未知"),
 }
+
+
+def trade_name(product: str, side: str) -> Text:
+    return KINDS[f"{product}_{side}"]
 
 
 def movement_name(channel: str, kind: str) -> Text:

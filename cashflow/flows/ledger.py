@@ -159,6 +159,9 @@ class Ledger:
                 *(r.join(gone, on=["fund", "leg"], how="anti", maintain_order="left") for r in (self.rows, self.sums))
             )
 
+    def reroute(self, route_of: Callable[[Entry], Route]) -> None:
+        self.entries = [entry._replace(route=route_of(entry)) for entry in self.entries]
+
     def replace(self, rows: pl.DataFrame, sums: pl.DataFrame) -> None:
         self._rows, self._sums = [rows], [sums]
 

@@ -48,6 +48,17 @@ class Cash:
             self._balances, self._changes = list(accumulate(moves[at] for at in self._stamps)), {}
         return self._stamps, self._balances
 
+    def lowest(self, first: int, last: int) -> int:
+        """From the minute `first` up to `last`."""
+        stamps, balances = self.ladder()
+        return min(balances[bisect_right(stamps, first) - 1 : bisect_left(stamps, last)])
+
+    def goes_short(self, flows: Flows) -> bool:
+        """Whether these flows take below zero a minute that was not."""
+        after, (stamps, balances) = self.copy(), self.ladder()
+        after.add(flows)
+        return any(now < 0 <= balances[bisect_right(stamps, at) - 1] for at, now in zip(*after.ladder(), strict=True))
+
     def effect(self, flows: Flows) -> list[tuple[int, int]]:
         """The (stamp, fen) changes inside the horizon, once each flow has joined its net."""
         changes = []
@@ -97,13 +108,9 @@ class Trial:
     def __init__(self, cash: Cash, routes: Sequence[Route], first: int = 0, last: int = END) -> None:
         """Only minutes from `first` up to `last` are judged."""
         self.cash, self._route = cash, routes[0]
-        stamps, balances = cash.ladder()
         first, last = max(first, cash.start), min(last, cash.stop)
         cuts = sorted({first, last, *(at for route in routes for at in route.span() if first < at < last)})
-        self._lows = [
-            (start, min(balances[bisect_right(stamps, start) - 1 : bisect_left(stamps, end)]))
-            for start, end in pairwise(cuts)
-        ]
+        self._lows = [(start, cash.lowest(start, end)) for start, end in pairwise(cuts)]
         self.beyond = self._route.pay.at >= cash.stop
 
     def _shifts(self, changes: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -38,6 +38,8 @@ class Explanation:
         for alert in day.records("alerts"):
             tone = "bad" if alert["severity"] == "critical" else "warn"
             page.paragraph(f"{alert['code']}: {facts.message(alert, page.lang)}", "! ", tone)
+        for advice in (*day.records("defaults"), *day.records("cures")):
+            page.paragraph(facts.message(advice, page.lang), f"- {advice['date']:%m-%d} {advice['time']}  ")
         if fund["status"] == "incomplete":
             return
         flows = defaultdict(list)

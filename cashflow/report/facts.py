@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from cashflow.core.clock import stamp
-from cashflow.core.names import movement_name
+from cashflow.core.money import show
+from cashflow.core.names import ROUTES, STATUSES, movement_name
 from cashflow.core.text import Text
+from cashflow.report.page import Page
 from cashflow.store.day import Day
 from cashflow.terms.rules import minute_of
 
 Record = dict[str, Any]
 SHORT = pl.col("code").is_in(["shortfall", "intraday_shortfall"])
+OFFERS = ("open", "conditional")
+OFFERED = pl.col("status").is_in(OFFERS)
+HOLDINGS_UNKNOWN = Text(
+    "Each cure is enough alone. "
+    "The fund's holdings are not known here: check that it has the securities to sell or to pledge.",
+    "每种办法单独即可弥补缺口。本程序不掌握持仓，请确认有可卖出或可质押的证券。",
+)
 
 
 class Shortfall(NamedTuple):
@@ -21,6 +32,12 @@ class Shortfall(NamedTuple):
     at: int
     cause: Record | None
     next_receipt: Record | None
+    cures: list[Record]
+    defaults: list[Record]
+
+    @property
+    def offered(self) -> list[Record]:
+        return [cure for cure in self.cures if cure["status"] in OFFERS]
 
 
 def at_of(record: Record) -> int:
@@ -35,8 +52,23 @@ def movement_label(movement: Record, lang: str) -> str:
     return movement_name(movement["channel"], movement["main_kind"])(lang)
 
 
+def fund_label(fund: str, name: str | None) -> str:
+    return f"{fund} {name or ''}".strip()
+
+
 def fund_labels(day: Day) -> dict[str, str]:
-    return {fund: f"{fund} {name or ''}".strip() for fund, name in day.tables["funds"].select("fund", "name").rows()}
+    return {fund: fund_label(fund, name) for fund, name in day.tables["funds"].select("fund", "name").rows()}
+
+
+def by_fund(records: list[Record]) -> dict[str | None, list[Record]]:
+    grouped = defaultdict(list)
+    for record in records:
+        grouped[record["fund"]].append(record)
+    return grouped
+
+
+def troubled_first(day: Day) -> list[Record]:
+    return sorted(day.records("funds"), key=lambda fund: list(STATUSES).index(fund["status"]))
 
 
 def shortfalls(day: Day) -> list[Shortfall]:
@@ -44,7 +76,61 @@ def shortfalls(day: Day) -> list[Shortfall]:
     alerts = day.records("alerts", SHORT)
     wanted = [alert[key] for alert in alerts for key in ("movement_id", "next_movement_id") if alert[key]]
     moves = {m["movement_id"]: m for m in day.records("movements", pl.col("movement_id").is_in(wanted))}
-    return [Shortfall(a, at_of(a), moves.get(a["movement_id"]), moves.get(a["next_movement_id"])) for a in alerts]
+    cures, defaults = by_fund(day.records("cures")), by_fund(day.records("defaults"))
+    found = []
+    for alert in alerts:
+        fund, at = alert["fund"], at_of(alert)
+        own = [cure for cure in cures[fund] if at_of(cure) == at]
+        missed = [default for default in defaults[fund] if at <= at_of(default) < (alert["until"] or 2**62)]
+        found.append(
+            Shortfall(alert, at, moves.get(alert["movement_id"]), moves.get(alert["next_movement_id"]), own, missed)
+        )
+    return found
+
+
+def passed(day: Day, at: int, words: Page) -> str:
+    return words.t(" (passed)", "（已过）") if day.now is not None and at < day.now else ""
+
+
+def story(day: Day, short: Shortfall, words: Page) -> Iterator[tuple[str, str]]:
+    """A shortfall's cause, the receipt that comes too late, and what a miss brings: each with its label."""
+    t, lang, alert, cause, late = words.t, words.lang, short.alert, short.cause, short.next_receipt
+    text = t("nothing: the account opens overdrawn", "无：日初即已透支")
+    if cause:
+        text = show(-cause["amount"]) + t(", ", "，") + movement_label(cause, lang)
+        if by := cause["instruct_by"]:
+            text += t("; instruct by ", "；指令截止 ") + words.moment(by) + passed(day, by, words)
+    yield t("pays", "应付"), text
+
+    text = t(f"no receipt follows by {words.day(day.end)}", f"至 {words.day(day.end)} 再无收款")
+    if late:
+        amount, when, what = show(late["amount"]), words.moment(at_of(late)), movement_label(late, lang)
+        text = t(f"{amount} at {when}, {what}", f"{amount}，{when} 才到账，{what}")
+    yield t("next in", "下笔收款"), text
+
+    text = (
+        t("until ", "至 ") + words.moment(alert["until"])
+        if alert["until"]
+        else t("past the horizon", "至预测期末仍未恢复")
+    )
+    if alert["peak"] > alert["amount"]:
+        text += t(", and deepens to ", "，最大缺口 ") + show(alert["peak"])
+    yield t("lasts", "持续"), text
+
+    for default in short.defaults[:1]:
+        yield t("if missed", "违约后果"), message(default, lang)
+
+
+def dead_ends(short: Shortfall, words: Page) -> Iterator[tuple[str, str]]:
+    """The cures that are not on offer, each with its label."""
+    t, lang = words.t, words.lang
+    if not short.offered:
+        yield t("cure", "办法"), t("NONE IS LEFT. Call the custodian now.", "已无可行办法，请立即联系托管行。")
+    for cure in short.cures:
+        if cure["status"] == "no_room":
+            yield t("no room", "额度不足"), message(cure, lang)
+    if names := [ROUTES[cure["route"]](lang) for cure in short.cures if cure["status"] == "too_late"]:
+        yield t("too late", "来不及"), t("; ", "；").join(names)
 
 
 def verdict(day: Day) -> tuple[Text, str]:

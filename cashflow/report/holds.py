@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cashflow.core.names import KINDS
+from cashflow.core.names import trade_name
 from cashflow.report.page import Page
 
 _WORDS = {"open": "冻结中", "filled": "已成交", "released": "已解冻"}
@@ -36,7 +36,7 @@ def holds_page(page: Page, holds: Sequence[Mapping[str, Any]]) -> Page:
     if not holds:
         page.line(page.t("No holds.", "没有冻结记录。"))
     for hold in holds:
-        kind = KINDS[f"{hold['product']}_{hold['side']}"](page.lang)
+        kind = trade_name(hold["product"], hold["side"])(page.lang)
         left = f"  {hold['date']:%m-%d}  {hold['fund']}  {hold['order_id']}  {hold['market']} {kind}"
         page.spread(left, f"{hold['amount']:,}" + " HKD" * (hold["market"] == "HK"))
         names = {"filled": "已成交", "unfilled": "未成交", "booked": "已入账簿"}

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import date
 
 import polars as pl
 
+from cashflow.core.clock import show_stamp
 from cashflow.core.money import show
-from cashflow.core.names import BASES, KINDS
+from cashflow.core.names import ALERTS, BASES, KINDS, ROUTES, STATUSES
 from cashflow.report import facts
 from cashflow.report.holds import holds_page
-from cashflow.report.page import Page
+from cashflow.report.page import Page, width
 from cashflow.store.day import Day
 
 # Past these counts a section is summarised, unless the reader asks for all. No shortfall is ever left out.
@@ -48,20 +50,7 @@ class Morning:
             page.line()
         for note in day.notes[: _WARNINGS_PER_CODE * self._most]:
             page.paragraph(note(page.lang), page.t("Note: ", "说明："))
-        self._more(len(day.notes) - _WARNINGS_PER_CODE * self._most)
-
-    def _more(self, count: int) -> None:
-        if count > 0:
-            self.page.line(
-                self.page.t(
-                    f"  ... and {count:,} more: --all lists them.",
-                    f"  ……另有 {count:,} 项，加 --all 全部列出。",
-                )
-            )
-
-    def _passed(self, at: int) -> str:
-        now = self.day.now
-        return self.page.t(" (passed)", "（已过）") if now is not None and at < now else ""
+        page.more(len(day.notes) - _WARNINGS_PER_CODE * self._most)
 
     def _shortfalls(self) -> None:
         page, found = self.page, facts.shortfalls(self.day)
@@ -73,36 +62,48 @@ class Morning:
                 page.line()
             if count == _IN_FULL * self._most:
                 page.line(page.t("The rest in brief (--all gives each in full):", "其余从简（加 --all 显示详情）："))
-            left = f"{page.moment(short.at)}{self._passed(short.at)}  {self.labels[short.alert['fund']]}"
+            left = (
+                f"{page.moment(short.at)}{facts.passed(self.day, short.at, page)}  {self.labels[short.alert['fund']]}"
+            )
             page.spread(left, page.t("short ", "缺口 ") + show(short.alert["amount"]), "bad")
             if in_full:
-                self._why(short)
+                self._labelled(facts.story(self.day, short, page))
+                self._cures(short.offered)
+                self._labelled(facts.dead_ends(short, page))
+        if any(short.offered for short in found):
+            page.line()
+            page.paragraph(facts.HOLDINGS_UNKNOWN(page.lang))
 
-    def _why(self, short: facts.Shortfall) -> None:
-        page, alert, cause, late = self.page, short.alert, short.cause, short.next_receipt
-        if cause:
-            text = f"{show(-cause['amount'])}, {facts.movement_label(cause, page.lang)}"
-            if by := cause["instruct_by"]:
-                when = page.moment(by) + self._passed(by)
-                text += page.t(f"; instruct by {when}", f"；指令截止 {when}")
-        else:
-            text = page.t("nothing: the account opens overdrawn", "无：日初即已透支")
-        page.paragraph(text, page.t("  pays      ", "  应付  "))
-        if late:
-            text = f"{show(late['amount'])} {page.t('at', '于')} {page.moment(facts.at_of(late))}, "
-            text += facts.movement_label(late, page.lang)
-        else:
-            text = page.t(f"no receipt follows by {page.day(self.day.end)}", f"至 {page.day(self.day.end)} 再无收款")
-        page.paragraph(text, page.t("  too late  ", "  迟到  "))
-        until = alert["until"]
-        text = (
-            page.t(f"until {page.moment(until)}", f"至 {page.moment(until)}")
-            if until
-            else page.t("past the horizon", "至预测期末仍未恢复")
-        )
-        if alert["peak"] > alert["amount"]:
-            text += page.t(f", and deepens to {show(alert['peak'])}", f"，最大缺口 {show(alert['peak'])}")
-        page.paragraph(text, page.t("  lasts     ", "  持续  "))
+    def _labelled(self, lines: Iterable[tuple[str, str]]) -> None:
+        for label, text in lines:
+            self.page.paragraph(text, f"  {label}" + " " * (10 - width(label)))
+
+    def _cures(self, cures: list[facts.Record]) -> None:
+        page, t = self.page, self.page.t
+
+        def row(name: str, amount: str, act: str, lands: str) -> None:
+            page.spread(name, amount + " " * (14 - width(act)) + act + " " * (13 - width(lands)) + lands)
+
+        if cures:
+            row(t("  cures", "  办法"), t("amount", "金额"), t("act by", "最迟操作"), t("cash by", "资金到位"))
+        for cure in cures:
+            amount, lands = "HKD " * (cure["currency"] == "HKD") + show(cure["amount"]), show_stamp(cure["lands"])[5:]
+            row(
+                f"    {ROUTES[cure['route']](page.lang)}",
+                amount,
+                f"{cure['act_date']:%m-%d} {cure['act_time'] or ''}".strip(),
+                lands,
+            )
+            notes = [cure["ref"]] if cure["ref"] else []
+            if cure["status"] == "conditional":
+                notes.append(t(f"only if the counterparty pays by {lands[-5:]}", f"对手方须在 {lands[-5:]} 前付款"))
+            if cure["repayment"]:
+                owed, when = show(cure["repayment"]), show_stamp(cure["repaid_at"])[5:]
+                notes.append(
+                    t(f"repay {owed} on {when}, at {cure['rate']}%", f"{when} 还款 {owed}（按 {cure['rate']}%）")
+                )
+            for note in notes:
+                page.paragraph(note, " " * 6)
 
     def _alerts(self, where: pl.Expr, title: str, style: str | None) -> None:
         page = self.page
@@ -112,11 +113,14 @@ class Morning:
         if by_code:
             page.heading(title)
         for code, alerts in by_code.items():
-            page.line(f"  {code}" + (f" ({len(alerts):,})" if len(alerts) > 1 else ""), style or "warn")
+            page.line(
+                "  " + page.t(code, f"{ALERTS[code].zh} {code}") + (f" ({len(alerts):,})" if len(alerts) > 1 else ""),
+                style or "warn",
+            )
             for alert in alerts[: _WARNINGS_PER_CODE * self._most]:
                 fund = f"{alert['fund']}: " if alert["fund"] else ""
                 page.paragraph(fund + facts.message(alert, page.lang), "    ")
-            self._more(len(alerts) - _WARNINGS_PER_CODE * self._most)
+            page.more(len(alerts) - _WARNINGS_PER_CODE * self._most)
 
     def _holds(self) -> None:
         page, holds = self.page, self.day.tables["holds"]
@@ -125,7 +129,7 @@ class Morning:
                 page.t("HOLDS AND FILLS NOT IN THE BOOK, nor in these figures", "未入账簿的冻结和成交（未计入本预测）")
             )
             holds_page(page, holds.head(_IN_FULL * self._most).to_dicts())
-            self._more(holds.height - _IN_FULL * self._most)
+            page.more(holds.height - _IN_FULL * self._most)
 
     def _available(self) -> None:
         page, day = self.page, self.day
@@ -143,13 +147,12 @@ class Morning:
             title += page.t(", tightest first of the funds that are not short", "（无缺口的产品中最紧的在前）")
         page.heading(title)
         shown = funds[: _ROWS * self._most]
-        marks = {"critical": page.t("short", "缺口"), "warning": page.t("warning", "提示")}
         rows = [["", page.day(day.as_of), page.day(following), ""]]
         for fund in shown:
             figures = [show(cash[fund][when]) if when in cash[fund] else "-" for when in (day.as_of, following)]
-            rows.append([self.labels[fund], *figures, marks.get(status[fund], "")])
+            rows.append([self.labels[fund], *figures, STATUSES[status[fund]](page.lang) * (status[fund] != "ok")])
         page.table(rows, "<>><")
-        self._more(len(funds) - len(shown))
+        page.more(len(funds) - len(shown))
 
     def _reserves(self) -> None:
         page = self.page
@@ -172,7 +175,7 @@ class Morning:
         ]
         if rows:
             page.table(rows, "<<<<><", give=1)
-        self._more(len(counted) - len(rows))
+        page.more(len(counted) - len(rows))
         if hoped := len(changes) - len(counted):
             page.line(
                 page.t(

@@ -81,6 +81,12 @@ class Page:
         self.line()
         self.line(text, "head")
 
+    def more(self, count: int) -> None:
+        if count > 0:
+            self.line(
+                self.t(f"  ... and {count:,} more: --all lists them.", f"  ……另有 {count:,} 项，加 --all 全部列出。")
+            )
+
     def paragraph(self, text: str, lead: str = "", style: str | None = None) -> None:
         for at, line in enumerate(wrap(safe(text), WIDTH - width(lead))):
             self.line((" " * width(lead) if at else lead) + line, style)

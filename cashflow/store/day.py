@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -16,7 +17,8 @@ from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.errors import CashflowError, unknown_fund
 from cashflow.core.text import Text
 from cashflow.store import manifest as manifests
-from cashflow.store.schemas import SCHEMAS, in_fen
+from cashflow.store.folder import replace_file, writing
+from cashflow.store.schemas import DAY_TABLES, SCHEMAS, in_fen
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,16 @@ def write_tables(folder: Path, day: Day, flows: Callable[[], Iterator[pl.DataFra
     manifests.write(folder, day.manifest)
 
 
+def write_table(out: Path, name: str, rows: pl.DataFrame) -> Path:
+    """A table that belongs to no day's folder."""
+    with writing(out) as staged:
+        rows.write_parquet(stream := io.BytesIO())
+        (staged / "table").write_bytes(stream.getvalue())
+        (out / name).parent.mkdir(exist_ok=True)
+        replace_file(staged / "table", out / name)
+    return out / name
+
+
 def forecast_days(out: Path) -> list[date]:
     names = [path.name for path in out.iterdir()] if out.is_dir() else []
     days = sorted(date.fromisoformat(name) for name in names if re.fullmatch(r"\d{4}-\d\d-\d\d", name))
@@ -82,7 +94,7 @@ def forecast_days(out: Path) -> list[date]:
     return days
 
 
-def read_day(out: Path, as_of: date | None = None, tables: Iterable[str] = SCHEMAS, fund: str | None = None) -> Day:
+def read_day(out: Path, as_of: date | None = None, tables: Iterable[str] = DAY_TABLES, fund: str | None = None) -> Day:
     """The latest forecast, or that of `as_of`. All tables are of one run, even if a rerun lands meanwhile."""
     days = forecast_days(out)
     if as_of and as_of not in days:

@@ -33,6 +33,15 @@ _COLUMNS = {
     "line:count",
     "alerts": "code:text severity:text date:date time:text amount:money peak:money until:moment message:text "
     "message_zh:text movement_id:id next_movement_id:id",
+    "cures": "date:date time:text route:text status:text amount:money currency:text cash:money act_date:date "
+    "act_time:text lands:moment market:text product:text side:text settlement:text settle_time:text rate:text "
+    "tenor:count repayment:money repaid_at:moment room:money ref:text message:text message_zh:text",
+    "defaults": "date:date time:text overdraft:money collateral:money collateral_by:moment cash_by:date "
+    "daily_penalty:money message:text message_zh:text",
+    "stress": "name:text nav:money largest_redemption:money change:text date:date time:text amount:money peak:money "
+    "until:moment base_at:moment base_peak:money",
+    "reconciliation": "date:date days_ahead:count forecast:money actual:money gap:money movement_id:id message:text "
+    "message_zh:text",
     "holds": "order_id:text date:date market:text product:text side:text status:text amount:money filled:money "
     "unfilled:money booked:money counted:money",
     "funds": "name:text profile:text buffer:money status:text",
@@ -42,6 +51,7 @@ SCHEMAS: dict[str, dict[str, Any]] = {
     | {name: _KINDS[kind] for name, kind in (column.split(":") for column in columns.split())}
     for table, columns in _COLUMNS.items()
 }
+DAY_TABLES = tuple(name for name in SCHEMAS if name not in ("stress", "reconciliation"))
 
 
 def day_of(at: pl.Expr) -> pl.Expr:

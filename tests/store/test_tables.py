@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.dataset
 
 import cashflow
-from cashflow.store.schemas import SCHEMAS
+from cashflow.store.schemas import DAY_TABLES, SCHEMAS
 from tests.support import EXAMPLE, book
 
 
@@ -32,13 +32,13 @@ def test_duckdb_and_pyarrow_read_several_days_with_one_glob(tmp_path):
 def test_tables_keep_their_schema_full_or_empty(tmp_path):
     for source in (EXAMPLE, book(tmp_path / "book")):
         day = cashflow.forecast(source).write(tmp_path / "out")
-        for name, schema in SCHEMAS.items():
-            assert pl.read_parquet(day / f"{name}.parquet").schema == pl.Schema(schema)
+        for name in DAY_TABLES:
+            assert pl.read_parquet(day / f"{name}.parquet").schema == pl.Schema(SCHEMAS[name])
 
 
 def test_two_runs_write_the_same_rows_in_the_same_order(tmp_path):
     first, second = (cashflow.forecast(EXAMPLE).write(tmp_path / name) for name in "ab")
-    for name in SCHEMAS:
+    for name in DAY_TABLES:
         assert pl.read_parquet(first / f"{name}.parquet").equals(pl.read_parquet(second / f"{name}.parquet"))
 
 

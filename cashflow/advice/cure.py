@@ -1,0 +1,80 @@
+"""A cure (补足头寸的办法): one way to remove one shortfall, and the words for it."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Any, NamedTuple
+
+from cashflow.core.clock import day_of, show_stamp, time_of
+from cashflow.core.money import show, show_rate
+from cashflow.core.names import ROUTES
+from cashflow.core.text import NOTHING, Text
+from cashflow.flows.order import Order
+
+
+class Cure(NamedTuple):
+    route: str
+    status: str  # open, conditional, too_late, no_room or none
+    act_date: date | None = None
+    act_minute: int | None = None
+    order: Order | None = None  # The trade to make; or for leave_out, see `left_out`.
+    currency: str = "CNY"
+    cash: int | None = None
+    lands: int | None = None
+    repayment: int | None = None
+    repaid_at: int | None = None
+    room: int | None = None
+    left_out: str | None = None
+
+    def record(self, fund: str, at: int) -> tuple[Any, ...]:
+        """A row of the `cures` table."""
+        order, shape = self.order, self.order and self.order.shape
+        act_time = None if self.act_minute is None else time_of(self.act_minute)
+        own_time = time_of(shape.settle_time) if shape and shape.settle_time else None
+        trade = (shape.market, shape.product, shape.side, shape.settlement) if shape else (None,) * 4
+        loan = (show_rate(order.rate), order.shape.tenor) if order and order.rate is not None else (None, None)
+        return (
+            *(fund, day_of(at), time_of(at), self.route, self.status, order.amount if order else self.cash),
+            *(self.currency, self.cash, self.act_date, act_time, self.lands, *trade, own_time, *loan),
+            *(self.repayment, self.repaid_at, self.room, self.left_out, *self.text()),
+        )
+
+    def text(self) -> Text:
+        name = ROUTES[self.route]
+        by = f"{self.act_date} {'' if self.act_minute is None else time_of(self.act_minute)}".strip()
+        if self.status == "none":
+            return Text(f"{name.en}: none would be enough.", f"{name.zh}：没有足以弥补缺口的计划。")
+        if self.status == "too_late":
+            last = Text(f"; the last moment was {by}", f"，最后时点为 {by}") if self.act_date else NOTHING
+            return Text(f"{name.en}: too late{last.en}.", f"{name.zh}：已来不及{last.zh}。")
+        if self.order is None:
+            freed = show(self.cash or 0)
+            return Text(
+                f"{name.en}: do not send {self.left_out}, planned from {by}. That keeps {freed}.",
+                f"{name.zh}：不下达 {self.left_out}（{by} 起），可留下 {freed}。",
+            )
+        amount, lands = show(self.order.amount) + " HKD" * (self.currency == "HKD"), show_stamp(self.lands or 0)
+        if self.status == "no_room":
+            room = show(self.room or 0)
+            return Text(
+                f"{name.en}: it takes {amount}, but there is room to borrow only {room}.",
+                f"{name.zh}：需 {amount}，但融资额度只剩 {room}。",
+            )
+        if self.status == "conditional":
+            text = Text(
+                f"{name.en}: {amount} by {by}, only if the counterparty pays by {lands[-5:]}.",
+                f"{name.zh}：{by} 前成交 {amount}，且对手方须在 {lands[-5:]} 前付款。",
+            )
+        else:
+            text = Text(
+                f"{name.en}: {amount} by {by}; in place by {lands}.", f"{name.zh}：{by} 前成交 {amount}，{lands} 到位。"
+            )
+        return text.then(self._repayment(self.order)) if self.repayment else text
+
+    def _repayment(self, order: Order) -> Text:
+        amount, when, rate = show(self.repayment or 0), show_stamp(self.repaid_at or 0), show_rate(order.rate or 0)
+        text = Text(
+            f"Repay {amount} by {when} ({order.shape.tenor}-day, at {rate}%).",
+            f"{when} 还款 {amount}（{order.shape.tenor} 天，按 {rate}% 估算）。",
+        )
+        return text.then(Text("Room not checked.", "未检查融资额度。")) if self.room is None else text

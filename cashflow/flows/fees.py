@@ -1,0 +1,84 @@
+"""Management, custody and sales service fees (管理费, 托管费, 销售服务费): accrued daily, paid monthly."""
+
+from __future__ import annotations
+
+from calendar import isleap
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+import polars as pl
+
+from cashflow.book import valuations
+from cashflow.core.clock import month_start
+from cashflow.core.findings import Finding
+from cashflow.core.money import PERCENT, divide
+from cashflow.core.text import Text
+from cashflow.flows.events import event_leg
+from cashflow.flows.ledger import Ledger
+from cashflow.terms.timing import Timing
+
+# A fund of funds pays no fee twice on what the same manager runs, or the same custodian holds.
+_LEFT_OUT = {"management_fee": "own_managed", "custody_fee": "own_custodied"}
+
+
+def _accrual_days(timing: Timing, end: date) -> Iterator[tuple[date, date, int]]:
+    """The day of payment, a day that it pays for, and the days in that year."""
+    month = month_start(timing.as_of)
+    while month <= end:
+        rule, eve = timing.rule("fund.fee_window", month), month - timedelta(1)
+        first, last = (timing.calendars[rule.calendar].shift(eve, count) for count in (1, rule.days))
+        if timing.as_of <= last and first <= end:
+            for day in range(1, eve.day + 1):
+                yield max(first, timing.as_of), eve.replace(day=day), 365 + isleap(eve.year)
+        month = month_start(month, 1)
+
+
+def add_fees(ledger: Ledger) -> None:
+    book = ledger.book
+    fees = book.tables["fees"]
+    if fees.is_empty():
+        return
+    days = [
+        (n, *day) for n in book.funds["timing"].unique() for day in _accrual_days(book.timings[n], book.horizon.end)
+    ]
+    if not days:
+        return
+    calendar = pl.DataFrame(
+        days, {"timing": pl.UInt32, "pays": pl.Date, "date": pl.Date, "year": pl.Int64}, orient="row"
+    )
+    fees = fees.with_columns(
+        valuations.CLASS, kind=pl.col("kind") + "_fee", timing=book.funds["timing"].gather(fees["fund"])
+    )
+    events = book.tables["events"].filter(pl.col("status").ne_missing("cancelled"))
+    accruals = (
+        fees.join(calendar, on="timing")
+        .with_columns(month=pl.col("pays").dt.month_start())
+        .join(
+            events.select("fund", "kind", month=pl.col("date").dt.month_start()),
+            on=["fund", "kind", "month"],
+            how="anti",
+        )
+    )
+    accruals = valuations.known_before(accruals, valuations.by_class(book))
+
+    left_out = pl.coalesce(*(pl.when(pl.col("kind") == kind).then(name) for kind, name in _LEFT_OUT.items()), 0)
+    base = (pl.col("nav") - left_out).clip(lower_bound=0).cast(pl.Int128)
+    owed = (
+        accruals.with_columns(amount=divide(base * pl.col("rate"), pl.col("year") * PERCENT).cast(pl.Int64))
+        .group_by("fund", "pays", "kind", "class", "source", "line")
+        .agg(-pl.sum("amount"), pl.first("nav", "date"))
+        .sort("fund", "pays", "kind", "class")
+        .with_columns(
+            paying=True, estimated=True, ref=(pl.col("date").dt.strftime("%Y-%m ") + pl.col("class")).str.strip_chars()
+        )
+    )
+    ledger.add(ledger.with_legs(owed.filter(pl.col("amount") < 0), ["kind", "pays", "paying"], event_leg))
+
+    unvalued = owed.filter(pl.col("nav").is_null()).unique("fund", keep="first", maintain_order=True)
+    for fund, day, source, line in unvalued.select("fund", "pays", "source", "line").iter_rows():
+        text = Text(
+            f"Fees fall due on {day} and are not counted: valuations has no net assets for {source}:{line}. Add them, "
+            "or put the fees in events.",
+            f"{day} 应付的费用未计入：估值表中没有 {source}:{line} 所需的资产净值。请补上，或将费用填入其他收支表。",
+        )
+        book.findings.append(Finding("fee_unknown", book.code(fund), day, text))

@@ -1,0 +1,125 @@
+"""The rules on a fund as a whole: the cash floor, large redemptions, and IPO payments last."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cashflow.book import valuations
+from cashflow.book.load import Book
+from cashflow.core.clock import DAY, day_of, time_of
+from cashflow.core.findings import Finding
+from cashflow.core.money import PERCENT, percent_of, show, show_rate
+from cashflow.core.text import Text
+from cashflow.ladder.balances import Ladder, spells
+
+IS_OPEN = pl.col("open_from").is_null() | pl.col("date").is_between("open_from", "open_to")
+
+
+def findings(ladder: Ladder, positions: pl.DataFrame, valued: pl.DataFrame) -> list[Finding]:
+    book = ladder.ledger.book
+    if unvalued := valued["nav"].null_count():
+        book.notes.append(
+            Text(
+                f"No valuation for {unvalued:,} of {valued.height:,} funds, so the cash floor, large redemptions and "
+                "borrowing room were not judged for them.",
+                f"{valued.height:,} 个产品中有 {unvalued:,} 个没有估值，未检查其现金比例、巨额赎回和融资额度。",
+            )
+        )
+    judged = unvalued < valued.height
+    return [*(_cash_floor(book, positions, valued) + _large_redemptions(ladder) if judged else ()), *_ipo_last(ladder)]
+
+
+def _percents(book: Book, rule: str) -> pl.Series:
+    """By fund."""
+    return pl.Series([timing.rule(rule).percent for timing in book.timings], dtype=pl.Int128).gather(
+        book.funds["timing"]
+    )
+
+
+def _cash_floor(book: Book, positions: pl.DataFrame, valued: pl.DataFrame) -> list[Finding]:
+    percents = _percents(book, "fund.cash_floor")
+    facts = valued.select(
+        book.funds["open_from"],
+        book.funds["open_to"],
+        floor=percent_of(pl.col("nav").cast(pl.Int128), pl.lit(percents)).cast(pl.Int64),
+        other=pl.col("short_gov_bonds").fill_null(0) - pl.col("futures_margin").fill_null(0),
+    )
+    closes = positions.select("fund", "date", "closing").filter(
+        pl.col("date").is_in(book.calendars.exchange.between(book.as_of, book.horizon.end))
+    )
+    gap = pl.when(IS_OPEN).then(pl.col("floor") - pl.col("closing") - pl.col("other")).fill_null(0)
+    steps = closes.hstack(facts[closes["fund"]]).select("fund", at=pl.col("date").cast(pl.Int64) * DAY, gap=gap)
+    found = []
+    for fund, at, amount, peak, until in spells(steps).iter_rows():
+        day, floor, percent = day_of(at), show(facts["floor"][fund]), show_rate(percents[fund])
+        text = Text(
+            f"At the close of {day}, "
+            f"cash and short government bonds are {show(amount)} below {percent}% of net assets ({floor}).",
+            f"{day} 日终，现金及一年内政府债券比净值的 {percent}%（{floor}）少 {show(amount)}。",
+        )
+        found.append(Finding("cash_floor", book.code(fund), day, text, amount, None, peak, until))
+    return found
+
+
+def _large_redemptions(ladder: Ladder) -> list[Finding]:
+    """Of each application day that still has cash to settle."""
+    ledger, book = ladder.ledger, ladder.ledger.book
+    sums = ledger.select(ledger.sums, pl.col("channel") == "registrar", "traded")
+    if sums.is_empty():
+        return []
+    days = (
+        sums.with_columns(pending=ledger.still_open(sums))
+        .group_by("fund", date="traded")
+        .agg(pl.col("pending").any(), out=0 - pl.sum("amount"))
+        .filter("pending", pl.col("out") > 0)
+        .with_columns(pl.lit("").alias("class"))
+    )
+    days = valuations.known_before(days, valuations.by_class(book))
+    days = days.with_columns(percent=_percents(book, "fund.large_redemption").gather(days["fund"]))
+    large = days.filter(pl.col("out") * PERCENT > pl.col("percent") * pl.col("nav"))
+    return [
+        Finding(
+            "large_redemption",
+            book.code(fund),
+            day,
+            Text(
+                f"Net redemptions of {show(out)} applied for on {day} are above {show_rate(percent)}% of net assets "
+                f"({show(nav)}).",
+                f"{day} 的净赎回 {show(out)} 超过资产净值（{show(nav)}）的 {show_rate(percent)}%，构成巨额赎回。",
+            ),
+            out,
+        )
+        for fund, day, out, nav, percent in large.select("fund", "date", "out", "nav", "percent").iter_rows()
+    ]
+
+
+def _ipo_last(ladder: Ladder) -> list[Finding]:
+    """Cash serves the rest of the day first, so the IPO bears whatever the day then lacks."""
+    ipo = pl.col("main_kind") == "ipo"
+    moves = ladder.shown.filter(pl.col("fund").is_in(ladder.shown.filter(ipo)["fund"].implode()))
+    if moves.is_empty():
+        return []
+    paid = -pl.when(ipo).then("amount").otherwise(0)
+    uncovered = pl.min_horizontal(paid.cum_sum().over("fund", "day"), -pl.col("balance"))
+    days = (
+        moves.with_columns(day=pl.col("at") // DAY)
+        .with_columns(paid=paid, uncovered=uncovered)
+        .group_by("fund", "day")
+        .agg(pl.col("at").filter(ipo).min(), pl.sum("paid"), pl.max("uncovered"))
+        .filter(pl.col("uncovered") > 0)
+    )
+    return [
+        Finding(
+            "ipo_uncovered",
+            ladder.ledger.book.code(fund),
+            day_of(at),
+            Text(
+                f"After the other payments of {day_of(at)}, "
+                f"{show(amount)} of the IPO payment of {show(total)} is uncovered.",
+                f"先满足 {day_of(at)} 的其他交收后，新股缴款 {show(total)} 中有 {show(amount)} 无资金覆盖。",
+            ),
+            amount,
+            time_of(at),
+        )
+        for fund, _, at, total, amount in days.iter_rows()
+    ]
