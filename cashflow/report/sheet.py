@@ -89,7 +89,9 @@ class _Workbook:
         sheet.hide_gridlines(2)
         sheet.set_landscape()
         sheet.set_paper(9)
-        sheet.fit_to_pages(1, 0)
+        sheet.set_print_scale(70)
+        sheet.set_margins(0.4, 0.4, 0.5, 0.5)
+        sheet.repeat_columns(0, frozen_columns - 1)
         sheet.repeat_rows(2)
         return sheet
 
@@ -97,7 +99,7 @@ class _Workbook:
         sheet.write_number(row, column, fen / 100, self.styles["short" if fen < 0 else style])
 
     def _days(self, sheet: Any, first: int) -> None:
-        sheet.set_column(first, first + len(self.dates), 18)
+        sheet.set_column(first, first + len(self.dates), 17)
         for column, when in enumerate(self.dates, first):
             sheet.write_datetime(2, column, when, self.styles["day"])
 

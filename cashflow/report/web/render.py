@@ -29,8 +29,8 @@ def render(day: Day, lang: str) -> bytes:
 
     def brief(fen: int) -> str:
         """In 万元 or in millions. A shortfall too small to show keeps its sign."""
-        shown = show(abs(divide_signed(fen, 10**4 if lang == "zh" else 10**6)))
-        return "-" * (fen < 0) + (shown[:-3] if lang == "zh" and abs(fen) >= 10**8 else shown)
+        shown = show(abs(divide_signed(fen, 10**5)) * 10)[:-1] if lang == "zh" else show(abs(divide_signed(fen, 10**6)))
+        return "-" * (fen < 0) + shown
 
     html = environment.from_string((_FOLDER / "page.html").read_text("utf-8")).render(
         day=day,

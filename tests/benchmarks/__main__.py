@@ -1,0 +1,138 @@
+"""python -m tests.benchmarks FOLDER [NAME ...]
+
+The invented books are made in FOLDER on first use, and take about 3 GB. It needs a Unix system.
+"""
+
+import functools
+import random
+import shutil
+import sys
+from pathlib import Path
+from statistics import median
+
+import dbfread
+import polars as pl
+
+from cashflow import Gate
+from cashflow.book.native.dbf import Dbf
+from tests import writers
+from tests.benchmarks import books
+from tests.benchmarks.timing import alternate, cashflow, latencies, once, p99, python, report
+from tests.support import EXAMPLE, serving
+
+FUNDS, TRADES, NOW = 2000, 5_000_000, "2026-12-21 10:15"
+IMPORT_POLARS = python("import polars")
+
+
+def forecast(folder, book, out="out"):
+    return cashflow("forecast", book, "--out", folder / out)
+
+
+def beside(what, ours, theirs, most):
+    report(what, ours.seconds / theirs.seconds, most, f"{ours.seconds:.3f} s against {theirs.seconds:.3f} s")
+
+
+def same_balances(ours, theirs):
+    minute = pl.col("time").str.head(2).cast(int) * 60 + pl.col("time").str.tail(2).cast(int)
+    columns = ["fund", "date", "minute", "channel", "amount", "balance"]
+    one, other = pl.read_parquet(ours).with_columns(minute=minute), pl.read_parquet(theirs)
+    return sorted(one.select(columns).rows()) == sorted(other.select(columns).rows())
+
+
+def pending(folder):
+    books.write_calendar(folder / "calendar.parquet")
+    for ending in ("parquet", "csv"):
+        book = books.pending_book(folder / ending, FUNDS, TRADES, ending)
+        options = ", schema_overrides=dict.fromkeys(['fund', 'security'], pl.String)" if ending == "csv" else ""
+        read = f"pl.read_{ending}('{book}/trades.{ending}'{options}{', infer_schema_length=10_000' * bool(options)})"
+        copy = python(f"import polars as pl; {read}.write_parquet('{folder}/copy.parquet')")
+        sql = [sys.executable, Path(__file__).with_name("duckdb_core.py"), book, folder / "calendar.parquet", folder / "sql"]
+        ours, copied, queried = alternate(5, forecast(folder, book), copy, sql)
+        assert same_balances(folder / "out/2026-12-21/movements.parquet", folder / "sql/movements.parquet")
+        beside(f"{ending}, to a polars copy", ours, copied, 2.5)
+        beside(f"{ending}, to DuckDB", ours, queried, 0.9)
+        report(f"{ending}, GB", ours.gigabytes, 2.5, f"copy {copied.gigabytes:.2f}, DuckDB {queried.gigabytes:.2f}")
+
+
+def scaling(folder):
+    sizes = {"parquet": (FUNDS, TRADES), "tenth": (FUNDS, TRADES // 10), "wide": (FUNDS * 10, TRADES)}
+    full, tenth, wide = alternate(3, *(forecast(folder, books.pending_book(folder / n, *s)) for n, s in sizes.items()))
+    beside("10 x the trades", full, tenth, 11)
+    beside("10 x the funds", wide, full, 11)
+    report("GB with 10 x the funds", wide.gigabytes, None, f"{tenth.gigabytes:.2f} with a tenth of the trades")
+
+
+def history(folder):
+    run = once(forecast(folder, books.history_book(folder / "history", FUNDS, 50_000_000)))
+    bases = pl.read_parquet(folder / "out/2026-12-21/reserves.parquet")["basis"]
+    assert set(bases) == {"estimated"}
+    report("50 million rows of history, GB", run.gigabytes, 4, f"{run.seconds:.1f} s")
+
+
+def example(folder):
+    beside("the example, to import polars", *alternate(31, forecast(folder, EXAMPLE), IMPORT_POLARS), 2)
+
+
+def gate(folder):
+    out, chance = folder / "gate", random.Random(1)
+    shutil.rmtree(out, ignore_errors=True)
+    once(forecast(folder, books.pending_book(folder / "parquet", FUNDS, TRADES), "gate"))
+    rich = pl.read_parquet(out / "2026-12-21/positions.parquet").filter(date=books.AS_OF).sort("available")["fund"][-1]
+    small = {"fund": rich, "market": "SH", "product": "stock", "side": "buy", "amount": "100"}
+    check = cashflow("check", "--out", out, "--now", NOW, *(part for k, v in small.items() for part in (f"--{k}", v)))
+    beside("a cold check, to import polars", *alternate(31, check, IMPORT_POLARS), 0.8)
+
+    def order(fund=None):
+        market, product, settlement = chance.choice(books.MIX.drop("per_mille").rows())
+        terms = {"side": "lend", "rate": "1.8", "tenor": 7} if product == "repo" else {"side": "buy", "fx_rate": "0.91"}
+        chosen = {"fund": fund or f"{chance.randint(1, FUNDS):06}", "amount": str(chance.randint(1, 10**7))}
+        return {"market": market, "product": product, "settlement": settlement, **terms, **chosen}
+
+    with Gate(out) as opened:
+
+        def checks(what, fund=None):
+            taken = latencies(functools.partial(opened.check, order(fund), NOW) for _ in range(10_000))
+            report(f"p99 ms, {what}", p99(taken) * 1000, 1, f"median {median(taken) * 1000:.3f}")
+
+        checks("any fund, first visits included")
+        checks("one fund, no holds", rich)
+        held = latencies(functools.partial(opened.check, small, NOW, f"H{n}") for n in range(10_000))
+        assert len(opened.holds(NOW)) == 10_000
+        checks("that fund, 10,000 holds", rich)
+        report("a durable reserve, median ms", median(held) * 1000, None, f"p99 {p99(held) * 1000:.2f}")
+    beside("a cold check of that fund, to import polars", *alternate(11, check, IMPORT_POLARS), 0.8)
+
+    with serving(out, NOW) as (client, _):
+        health = functools.partial(client.get, "/health")
+        posts = [functools.partial(client.post, "/check", json={"order": order()}) for _ in range(3000)]
+        taken = latencies(call for post in posts for call in (health, post))
+        assert health().is_success and all(post().is_success for post in posts[:100])
+    health, checked = median(taken[::2]) * 1000, median(taken[1::2]) * 1000
+    report("a check over HTTP, to the health route", checked / health, 2, f"{checked:.2f} ms against {health:.2f} ms")
+
+
+def dbf(folder):
+    path, chance = folder / "jsmx.dbf", random.Random(1)
+    if not path.exists():
+        records = (writers.jsmx(chance.randint(-(10**9), 10**9) / 100, CJBH=n) for n in range(1_000_000))
+        path.write_bytes(writers.dbf("jsmx", list(records)))
+
+    def ours():
+        table = Dbf(path.read_bytes())
+        return [table.column(name) for name in table.fields]
+
+    def theirs():
+        return sum(1 for _ in dbfread.DBF(path, encoding="gb18030"))
+
+    taken = latencies([ours, theirs] * 2)
+    fast, slow = median(taken[::2]), median(taken[1::2])
+    report("1 million DBF records, all 48 fields, to dbfread", fast / slow, 0.1, f"{fast:.2f} s against {slow:.1f} s")
+
+
+if __name__ == "__main__":
+    known = {run.__name__: run for run in (pending, scaling, history, example, gate, dbf)}
+    if len(sys.argv) < 2 or set(sys.argv[2:]) - set(known):
+        sys.exit(f"{__doc__}\nNames: {', '.join(known)}")
+    Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
+    for name in sys.argv[2:] or known:
+        known[name](Path(sys.argv[1]).resolve())
