@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from cashflow.core.errors import CashflowError, Unavailable
+from cashflow.core.errors import Unavailable
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text
 from cashflow.gate import holds as holds_store
@@ -28,7 +28,7 @@ def publish(run: Run, out: Path, report_lang: str | None = None) -> Day:
     """With `report_lang`, the page and the workbook land together with the tables."""
     as_of = run.day.as_of
     with folder.writing(out) as staged:
-        _refuse_newer(out / str(as_of))
+        manifest.refuse_newer(out / str(as_of))
         live, findings = _live_holds(out, staged, as_of)
         held = None if live is None else {hold.order_id for hold in live}
         gate_export.export(staged, run.ladder, run.flows.orders, held, run.incomplete)
@@ -41,22 +41,13 @@ def publish(run: Run, out: Path, report_lang: str | None = None) -> Day:
             findings += run.findings
             tables |= {"alerts": alerts_table(as_of, findings), "funds": run.layout.funds(findings)}
         day = Day(run.day.manifest, tables)
-        write_tables(staged, day, run.layout.flows)
+        write_tables(staged, day, run.layout.flows())
         if report_lang:
             from cashflow.report.files import write_report
 
             write_report(Day(day.manifest, tables | {"flows": run.flows_table}), staged, report_lang)
         folder.replace_folder(staged, out / str(as_of))
     return day
-
-
-def _refuse_newer(day: Path) -> None:
-    try:
-        manifest.read(day)
-    except NewerFormat:
-        raise
-    except CashflowError:
-        pass  # Missing or damaged: this run replaces it.
 
 
 def _live_holds(out: Path, staged: Path, as_of: date) -> tuple[list[Hold] | None, list[Finding]]:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from cashflow.advice.cures import cure_records
-from cashflow.book import valuations
 from cashflow.book.load import Book
 from cashflow.book.schema import Column
 from cashflow.book.sources import Sources
@@ -29,7 +28,7 @@ from cashflow.ladder import alerts, balances, fund_rules
 from cashflow.ladder.defaults import defaults
 from cashflow.store import manifest
 from cashflow.store.day import Day
-from cashflow.store.schemas import from_records
+from cashflow.store.schemas import SCHEMAS, from_records
 from cashflow.store.tables import Layout, alerts_table
 from cashflow.terms.horizon import provisional_warning
 
@@ -88,11 +87,11 @@ class Run:
         self.ladder = ladder = balances.build(self.flows.ledger)
         self.incomplete = book.incomplete(keep_going)
         positions = balances.positions(ladder, self.flows.reserves)
-        short, valued = alerts.shortfalls(ladder), valuations.current(book)
+        short = alerts.shortfalls(ladder)
         findings = [
             *alerts.shortfall_findings(ladder, short),
             *alerts.warnings(ladder, short, positions),
-            *fund_rules.findings(ladder, positions, valued),
+            *fund_rules.findings(ladder, positions),
             *provisional_warning(book.calendars, book.horizon),
             *book.findings,
         ]
@@ -107,14 +106,14 @@ class Run:
             "alerts": alerts_table(book.as_of, self.findings),
             "funds": layout.funds(self.findings),
         }
-        cures = cure_records(ladder, short, valued, max(book.horizon.start, stamp_of(now) if now else 0))
+        cures = cure_records(ladder, short, max(book.horizon.start, stamp_of(now) if now else 0))
         for name, records in (("cures", cures), ("defaults", defaults(ladder))):
             tables[name] = from_records(name, book.as_of, (record for record in records if record[0] not in touched))
         self.day = Day(manifest.build(book, now), tables)
 
     @cached_property
     def flows_table(self) -> pl.DataFrame:
-        return pl.concat(self.layout.flows())
+        return pl.concat(self.layout.flows()).cast(pl.Schema(SCHEMAS["flows"]))
 
 
 def _incomplete(book: Book, funds: list[str]) -> list[Finding]:

@@ -11,14 +11,12 @@ import textwrap
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
 import httpx
 import pytest
 
 import cashflow
-from cashflow.cli import common
-from cashflow.cli.main import main
+from cashflow.cli.main import run
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "data" / "example"
@@ -78,15 +76,9 @@ class Done(NamedTuple):
 def cli(*arguments):
     """In this process, which is quick."""
     out, err = io.StringIO(), io.StringIO()
-    common._Output.lang, common._Output.json = None, False
-    with (
-        mock.patch.object(sys, "argv", ["cashflow", *map(str, arguments)]),
-        contextlib.redirect_stdout(out),
-        contextlib.redirect_stderr(err),
-        pytest.raises(SystemExit) as done,
-    ):
-        main()
-    return Done(done.value.code or 0, out.getvalue(), err.getvalue())
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        status = run(list(map(str, arguments)))
+    return Done(status, out.getvalue(), err.getvalue())
 
 
 def command(*arguments):

@@ -45,12 +45,12 @@ WAYS = (
 )
 
 
-def cure_records(ladder: Ladder, short: pl.DataFrame, valued: pl.DataFrame, now: int) -> Iterator[tuple[Any, ...]]:
+def cure_records(ladder: Ladder, short: pl.DataFrame, now: int) -> Iterator[tuple[Any, ...]]:
     if short.is_empty():
         return
     book, funds = ladder.ledger.book, short["fund"].unique()
     states = dict(cash_states(ladder, funds))
-    room, planned = Room(ladder.ledger, valued, funds), Planned(ladder.ledger, funds)
+    room, planned = Room(ladder.ledger, funds), Planned(ladder.ledger, funds)
     pricers = [Pricer(timing, book.settings.hkd_rate) for timing in book.timings]
     for fund, at, until in short.select("fund", "at", "until").iter_rows():
         cash = states[fund]

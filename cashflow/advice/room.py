@@ -20,8 +20,8 @@ class Loan(NamedTuple):
 
 
 class Room:
-    def __init__(self, ledger: Ledger, valued: pl.DataFrame, funds: pl.Series) -> None:
-        self._book, self._valued = ledger.book, valued
+    def __init__(self, ledger: Ledger, funds: pl.Series) -> None:
+        self._book, self._valued = ledger.book, ledger.book.valuations.current
         self._loans: dict[int, list[Loan]] = defaultdict(list)
         sums = ledger.select(
             ledger.sums, pl.col("kind") == "repo_borrow_maturity", "market", "opened", "base", "overdue"

@@ -27,7 +27,7 @@ class Scenario(NamedTuple):
     hkd: int = 0
 
 
-def stressed(flows: Ledger, valued: pl.DataFrame, scenario: Scenario) -> Ledger:
+def stressed(flows: Ledger, scenario: Scenario) -> Ledger:
     ledger, book = flows.copy(), flows.book
     if scenario.hkd:
         connect = pl.col("channel") == "connect"
@@ -36,7 +36,9 @@ def stressed(flows: Ledger, valued: pl.DataFrame, scenario: Scenario) -> Ledger:
         moved = divide_signed(pl.col("amount").cast(pl.Int128) * (PERCENT + scenario.hkd), PERCENT)
         ledger.add(rows.with_columns(amount=moved))
     if scenario.redeem:
-        rows = book.funds.select("fund", "redemption_lag", valued["nav"], kind=pl.lit("redemption"), date=book.as_of)
+        rows = book.funds.select(
+            "fund", "redemption_lag", book.valuations.current["nav"], kind=pl.lit("redemption"), date=book.as_of
+        )
         rows = ledger.with_legs(rows.drop_nulls("nav"), ["kind", "date", "redemption_lag"], registrar_leg)
         ledger.add(rows.with_columns(amount=0 - percent_of(pl.col("nav").cast(pl.Int128), scenario.redeem)))
 
@@ -67,16 +69,16 @@ def largest_redemptions(ladder: Ladder) -> Iterator[int]:
         yield most_that_passes(Trial(cash, [route]), paid, 0)
 
 
-def stress_records(base: Ladder, flows: Ledger, valued: pl.DataFrame, scenario: Scenario) -> Iterator[tuple[Any, ...]]:
+def stress_records(base: Ladder, flows: Ledger, scenario: Scenario) -> Iterator[tuple[Any, ...]]:
     """A row for each shortfall under stress, and one for each fund that has none."""
     book = flows.book
     spells: list[dict[int, list[tuple[int, int, int, int | None]]]] = [{}, {}]
-    for found, ladder in zip(spells, (base, balances.build(stressed(flows, valued, scenario))), strict=True):
+    for found, ladder in zip(spells, (base, balances.build(stressed(flows, scenario))), strict=True):
         for fund, *spell in balances.spells(ladder.steps.with_columns(gap=-pl.col("balance"))).iter_rows():
             found.setdefault(fund, []).append(tuple(spell))
     stop = book.horizon.stop
     for fund, (name, nav, most) in enumerate(
-        zip(book.funds["name"], valued["nav"], largest_redemptions(base), strict=True)
+        zip(book.funds["name"], book.valuations.current["nav"], largest_redemptions(base), strict=True)
     ):
         facts, before = (book.code(fund), name, nav, most), spells[0].get(fund, [])
         for at, amount, peak, until in spells[1].get(fund, []):

@@ -13,7 +13,7 @@ from cashflow.book.headers import mapping_hint
 from cashflow.book.numbers import read_numbers
 from cashflow.book.reading import Context, report_rows
 from cashflow.book.schema import Column, Table
-from cashflow.book.sheets import CELLS, LINE, Sheet
+from cashflow.book.sheets import CELLS, LINE, Sheet, read_ahead
 from cashflow.book.values import DAY_MONTH, SKIP, CellReader, clean, code
 from cashflow.core.errors import Invalid
 from cashflow.core.text import Text, clip
@@ -45,7 +45,8 @@ class Batch(NamedTuple):
             for c in table.columns
             if c.coded
         }
-        return self.rows.with_columns(**coded, source=pl.lit(self.source)).select(*schema_of(table))
+        columns = self.rows.to_dict() | coded | {"source": pl.Series([self.source]).new_from_index(0, self.rows.height)}
+        return pl.DataFrame({name: columns[name] for name in schema_of(table)})
 
 
 def _dtype(column: Column) -> pl.DataType:
@@ -68,7 +69,11 @@ class Converter:
             self.readers[column.name] = CellReader(chosen, own, self.powers.get(column.name, 0))
 
     def batches(self) -> Iterator[Batch]:
-        for chunk in self.sheet.chunks:
+        chunks = iter(self.sheet.chunks)
+        return read_ahead(self._batches(read_ahead(chunks))) if self.sheet.large else self._batches(chunks)
+
+    def _batches(self, chunks: Iterator[pl.DataFrame]) -> Iterator[Batch]:
+        for chunk in chunks:
             if self.sheet.typed_by_people:
                 chunk = junk.strip(chunk, self.sheet, self.table)
             chunk = self._whole_rows(chunk)
@@ -140,7 +145,7 @@ class Converter:
             if column.coded:
                 continue
             if column.name not in cells.columns:
-                rows[column.name] = pl.repeat(None, cells.height, dtype=_dtype(column), eager=True)
+                rows[column.name] = pl.Series(dtype=_dtype(column)).clear(cells.height)
             elif column.numeric:
                 power = self.powers.get(column.name, 0)
                 rows[column.name], failed = read_numbers(cells[column.name], self.readers[column.name], power)
@@ -228,17 +233,22 @@ def _skip_reason(shape: Shape) -> Text | None:
 
 def _distinct(cells: pl.DataFrame, wanted: list[str]) -> tuple[pl.Series, list[Shape]]:
     """Each row's index into the distinct combinations of these columns, and the combinations."""
-    coded = cells.select(name for name in wanted if name in cells.columns)
+    coded = pl.DataFrame([cells[name] for name in wanted if name in cells.columns])
+    if cells.height < 1000:  # Quicker than setting polars to work.
+        seen: dict[tuple[Any, ...], int] = {}
+        numbers = [seen.setdefault(row, len(seen)) for row in (coded.rows() or [()] * cells.height)]
+        return pl.Series(numbers, dtype=pl.UInt32), [dict(zip(coded.columns, row, strict=True)) for row in seen]
     if coded.width == 0:
         return pl.repeat(0, cells.height, dtype=pl.UInt32, eager=True), [{}]
     key = coded.hash_rows()
     first = key.arg_unique()
-    index = key.replace_strict(key.gather(first), pl.int_range(len(first), dtype=pl.UInt32, eager=True))
-    return index, coded[first].to_dicts()
+    first = first.gather(key.gather(first).arg_sort())
+    return key.gather(first).search_sorted(key), coded[first].to_dicts()
 
 
 def _text(cells: pl.Series) -> pl.Series:
     if cells.dtype.is_float():
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     cells = cells.cast(pl.String).str.strip_chars()
-    return cells.set(cells == "", None) if (cells == "").any() else cells
+    blank = cells == ""
+    return cells.set(blank, None) if blank.any() else cells

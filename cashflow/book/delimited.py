@@ -18,6 +18,7 @@ from cashflow.core.errors import Invalid
 from cashflow.core.text import Text
 
 CHUNK_BYTES = 32 * 2**20
+SMALL_BYTES = 4096  # Below this the csv module is the quicker.
 _SEPARATORS = {",": "comma", "\t": "tab", ";": "semicolon", "|": "bar"}
 _HEAD_BYTES = 2**18
 
@@ -42,7 +43,8 @@ def read(data: bytes, table: Table, own: Mapping[str, str], reading: Reading) ->
     body = 0
     for _ in range(starts[at + 1] - 1):
         body = data.find(b"\n", body) + 1 or len(data)
-    return Sheet(reading, header, _chunks(data, body, starts[at + 1], separator, header))
+    chunks = _chunks(data, body, starts[at + 1], separator, header)
+    return Sheet(reading, header, chunks, large=len(data) > CHUNK_BYTES)
 
 
 def _lines(data: bytes) -> Iterator[str]:
@@ -73,10 +75,10 @@ def _chunks(data: bytes, start: int, line: int, separator: str, header: headers.
         end = _chunk_end(data, start, stop)
         chunk = data[start:end]
         lines = _count(chunk, b"\n") + (not chunk.endswith(b"\n"))
-        frame = _regular(chunk, line, lines, separator, header)
+        frame = _regular(chunk, line, lines, separator, header) if len(chunk) > SMALL_BYTES else None
         if frame is None:
             frame = _irregular(chunk, line, separator, header)
-        if b'="' in chunk:
+        if b'"' in chunk and b'="' in chunk:  # The first test is ten times quicker.
             frame = frame.with_columns(pl.col(pl.String).str.replace(r'^\s*="(.*)"\s*$', "$1").replace("", None))
         yield frame
         start, line = end, line + lines

@@ -40,6 +40,8 @@ class Adapter:
                 stated = pl.col("rate").cast(pl.String) if "rate" in have else pl.lit(None, pl.String)
                 unset = stated.is_null() | stated.str.contains(r"^[\s0.-]*$")
                 cells = cells.with_columns(rate=pl.when(unset & price.is_not_null()).then(price).otherwise(stated))
+        if {"security", "trade_id"} <= have and not cells["trade_id"].has_nulls():
+            cells = cells.drop("security")  # From here on it only names a trade that has no id.
         spare = [name for name in ("quantity", "price") if name in have]
         if spare and "amount" in have:  # They matter only where the amount is blank.
             amount = pl.col("amount")

@@ -6,7 +6,8 @@ import hashlib
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -47,6 +48,16 @@ def _identity(status: os.stat_result) -> Identity:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
+def _digest(data: bytes) -> Callable[[], str]:
+    """A large file is hashed on another core while it is parsed."""
+    if len(data) < 2**24:
+        return hashlib.sha256(data).hexdigest
+    pool = ThreadPoolExecutor(1)
+    hashed = pool.submit(hashlib.sha256, data)
+    pool.shutdown(wait=False)
+    return lambda: hashed.result().hexdigest()
+
+
 def _shown(name: str) -> str:
     """A file's name as text, also where the locale cannot decode it."""
     raw = os.fsencode(name)
@@ -66,7 +77,7 @@ class Folder:
                 )
             )
         self.root = root
-        self.hashes: dict[str, str] = {}
+        self._digests: dict[str, Callable[[], str]] = {}
         self.tables: dict[str, list[str]] = defaultdict(list)
         self.passed_over: list[str] = []
         self._paths: dict[str, Path] = {}
@@ -112,8 +123,12 @@ class Folder:
             ) from None
         if source not in self._seen:
             self._seen[source] = _identity(before)
-            self.hashes[source] = hashlib.sha256(data).hexdigest()
+            self._digests[source] = _digest(data)
         return data
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        return {source: digest() for source, digest in self._digests.items()}
 
     def check_unchanged(self) -> None:
         """A book that moved while it was read may be half old and half new."""

@@ -17,19 +17,31 @@ _FOOTER = (
     r"(制表|制单|打印|导出|生成|复核|审核|经办|操作员|备注|说明|注\d*:|数据来源|共\d+[条笔页]|第\d+页|记录数|#"
     r"|generated|exported|printed|prepared|source:|notes?:|page\d|\(?\d+(rows|records)|endof).*|[-=]{3,}"
 )
-_MAYBE = r"(?i)[\p{Han}#]|^\s*([-=]{3}|\(?\d+ r)|total|sum|generated|exported|printed|prepared|source|note|page|end"
+_LABELS = ["合计", "小计", "总计", "合计:", "小计:", "合计：", "小计："]
+_PLAIN_CODE = re.compile(r"\s*[A-Za-z_-]{0,3}[0-9][\w.-]*\s*", re.ASCII)
 
 
 def strip(chunk: pl.DataFrame, sheet: Sheet, table: Table) -> pl.DataFrame:
-    names = [str(at) for at in range(sheet.header.width)]
-    required = [str(sheet.header.places[c.name][0]) for c in table.columns if c.required]
-    fund = pl.col(required[0])
-    # A row is looked at closely only if a required cell is blank, or its fund is not a plain code.
-    suspect = pl.any_horizontal(pl.col(required).str.strip_chars().fill_null("") == "")
-    suspect |= fund.str.contains(_MAYBE) | (fund.str.strip_chars() == sheet.header.shown("fund"))
-    suspect |= pl.col(names[0]).str.contains("计|(?i)total")
+    """A row is looked at closely only if a required cell is blank or a label, or its fund is not a plain code."""
+    required = [(c, chunk[str(sheet.header.places[c.name][0])]) for c in table.columns if c.required]
+    funds = required[0][1]
+    marks = [cells.is_null() for _, cells in required if cells.has_nulls()]
+    # An export may put 小计 under its own header for the side, with every other cell filled.
+    marks += [
+        cells.is_in(_LABELS) for c, cells in required if c.kind == "choice" and sheet.header.shown(c.name) != c.name
+    ]
+    if odd := [fund for fund in funds.unique() if fund and not _PLAIN_CODE.fullmatch(fund)]:
+        marks.append(funds.is_in(odd))
+    if not (marks := [mark for mark in marks if mark.any()]):
+        return chunk
+    suspects = chunk.select(map(str, range(sheet.header.width))).with_row_index("at").filter(pl.any_horizontal(marks))
+    # Millions of trades may belong to funds with such codes. A row with a date and no total is data.
+    if suspects.height > 10_000 and (dates := [cells.name for column, cells in required if column.kind == "date"]):
+        suspects = suspects.filter(
+            ~pl.col(dates[0]).str.contains(r"^\s*\d").fill_null(False) | pl.col(funds.name).str.contains("计")
+        )
     dropped = []
-    for at, *cells in chunk.select(names).with_row_index("at").filter(suspect).head(200_000).iter_rows():
+    for at, *cells in suspects.iter_rows():
         if reason := _reason(cells, sheet, table):
             sheet.reading.skip(reason, 1)
             dropped.append(at)

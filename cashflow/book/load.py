@@ -15,6 +15,7 @@ from cashflow.book.native.natives import Natives
 from cashflow.book.reading import Context, report_rows
 from cashflow.book.schema import TABLES, TRADES, Table
 from cashflow.book.sources import Native, Sources
+from cashflow.book.valuations import Valuations
 from cashflow.core.errors import BookError, Problem, Problems
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text
@@ -41,6 +42,7 @@ class Book:
         self.tables = self._small_tables()
         self.latest = self._latest_balances()
         self.funds = self._funds()
+        self.valuations = Valuations(self.tables["valuations"], self.funds, self.as_of)
 
     def code(self, fund: int) -> str:
         return self.codes.codes[fund]

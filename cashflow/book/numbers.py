@@ -22,7 +22,12 @@ def read_numbers(cells: pl.Series, reader: CellReader, power: int) -> tuple[pl.S
         raise Invalid(text, column.name)
     if not cells.dtype.is_numeric() or cells.dtype == pl.Float32:
         cells = cells.cast(pl.String)
-    values = _plain(cells, column.digits + power)
+    if cells.null_count() * 2 > len(cells) > 10_000:  # A column that only some kinds of trade use.
+        filled = cells.is_not_null().arg_true()
+        values = pl.repeat(None, len(cells), dtype=pl.Int64, eager=True)
+        values.scatter(filled, _plain(cells.drop_nulls(), column.digits + power))
+    else:
+        values = _plain(cells, column.digits + power)
     low, high = values.min(), values.max()
     if isinstance(low, int) and isinstance(high, int) and (low < column.low or high > column.high):
         values = values.set(~values.is_between(column.low, column.high).fill_null(True), None)
@@ -53,6 +58,8 @@ def read_numbers(cells: pl.Series, reader: CellReader, power: int) -> tuple[pl.S
 def _plain(cells: pl.Series, digits: int) -> pl.Series:
     """Null wherever a cell is not plainly a number with at most `digits` decimals."""
     cell, dtype = pl.col("cell"), cells.dtype
+    if isinstance(dtype, pl.Decimal) and dtype.scale == digits:
+        return cells.to_physical().cast(pl.Int64, strict=False)
     value: pl.Expr
     if dtype == pl.String:
         # The cast alone would round 1.239 in silence.

@@ -43,7 +43,7 @@ def from_frame(frame: pl.LazyFrame, table: Table, own: Mapping[str, str], readin
                 raise _damaged(error) from None
             yield chunk.with_row_index(LINE, start + 1)
 
-    return Sheet(reading, header, chunks(), typed_by_people=False)
+    return Sheet(reading, header, chunks(), typed_by_people=False, large=count > CHUNK_ROWS)
 
 
 def _damaged(error: BaseException) -> Invalid:

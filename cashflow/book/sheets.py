@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
 
 import polars as pl
 
@@ -20,6 +21,7 @@ CHUNK_ROWS = 500_000
 LINE = "line"
 CELLS = "cells"  # Present when some row has too few or too many cells: its count there, else null.
 
+T = TypeVar("T")
 Rows = Sequence[Sequence[str]]
 
 
@@ -30,6 +32,7 @@ class Sheet(NamedTuple):
     header: headers.Header
     chunks: Iterable[pl.DataFrame]
     typed_by_people: bool = True  # So it may hold blank rows, totals and footers.
+    large: bool = False
 
 
 class Grid(NamedTuple):
@@ -40,6 +43,15 @@ class Grid(NamedTuple):
     format: str
     encoding: str | None = None
     hidden: bool = False
+
+
+def read_ahead(chunks: Iterator[T]) -> Iterator[T]:
+    """Prepares the next chunk on another core while this one is used."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, chunks, None)
+        while (chunk := coming.result()) is not None:
+            coming = reader.submit(next, chunks, None)
+            yield chunk
 
 
 def no_header(table: Table) -> Invalid:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from cashflow.cli import common
 from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Json, Lang, Out
+from cashflow.cli.options import Option
 from cashflow.core.errors import CashflowError, Invalid, unknown_fund
 from cashflow.core.money import PERCENT, RATE_DIGITS
 from cashflow.core.names import CHANNELS
@@ -24,23 +23,20 @@ def _percent(text: str | None, option: str, low: int) -> int:
 
 def stress(
     book: BookPath,
-    redeem: Annotated[
-        str | None, typer.Option(metavar="PERCENT", help="Extra redemptions today, of net assets.")
-    ] = None,
-    late: Annotated[int, typer.Option(min=0, max=60, metavar="N", help="Receipts come so many open days late.")] = 0,
-    channel: Annotated[str | None, typer.Option(metavar="NAME", help="Delay only this channel's receipts.")] = None,
-    hkd: Annotated[str | None, typer.Option(metavar="PERCENT", help="A move in HKD: 3 is dearer, -3 cheaper.")] = None,
+    redeem: Annotated[str | None, Option(metavar="PERCENT", help="Extra redemptions today, of net assets.")] = None,
+    late: Annotated[int, Option(between=(0, 60), metavar="N", help="Receipts come so many open days late.")] = 0,
+    channel: Annotated[str | None, Option(metavar="NAME", help="Delay only this channel's receipts.")] = None,
+    hkd: Annotated[str | None, Option(metavar="PERCENT", help="A move in HKD: 3 is dearer, -3 cheaper.")] = None,
     as_of: AsOf = None,
     days: Days = None,
     fund: Funds = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write DIR/stress/AS_OF.parquet.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Also write DIR/stress/AS_OF.parquet.")] = None,
     everything: Everything = False,
     json: Json = False,
     lang: Lang = None,
 ) -> None:
     """What if? New shortfalls beside the base case. With no scenario, 10% is redeemed."""
     from cashflow.advice.stress import Scenario, stress_records
-    from cashflow.book import valuations
     from cashflow.ladder import balances
     from cashflow.report.advice import show_stress
     from cashflow.run import gather_flows, open_book
@@ -52,12 +48,12 @@ def stress(
         raise Invalid(text, "--channel")
     redeemed = _percent(redeem if redeem or late or hkd else "10", "--redeem", 0)
     scenario = Scenario(redeemed, late, channel, _percent(hkd, "--hkd", -PERCENT))
-    with common.progress() as progress:
+    with common.progress(lang) as progress:
         opened = open_book(book, common.read_date(as_of, "--as-of"), days)
         flows = gather_flows(opened, progress).ledger
         base = balances.build(flows)
         opened.incomplete(keep_going=False)
-        records = list(stress_records(base, flows, valuations.current(opened), scenario))
+        records = list(stress_records(base, flows, scenario))
         opened.incomplete(keep_going=False)
     table = from_records("stress", opened.as_of, records)
     for code in fund or ():
@@ -69,7 +65,7 @@ def stress(
     if json:
         common.say_json(shown.to_dicts())
     else:
-        page = common.new_page()
+        page = common.new_page(lang)
         show_stress(page, shown, scenario, everything)
         common.say(page)
 
@@ -112,7 +108,7 @@ def reconcile(
     if json:
         common.say_json(table.to_dicts())
         return
-    page, gaps = common.new_page(), int((table["gap"] != 0).sum())
+    page, gaps = common.new_page(lang), int((table["gap"] != 0).sum())
     show_reconciliation(page, table, everything)
     page.line()
     page.line(page.t(f"Written to {path}.", f"已写入 {path}。"))

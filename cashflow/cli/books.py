@@ -5,23 +5,20 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from cashflow.cli import common
 from cashflow.cli.common import AsOf, BookPath, Days, Json, Lang
+from cashflow.cli.options import Argument
 from cashflow.core.clock import beijing
 
 
-def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")], lang: Lang = None
-) -> None:
+def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")], lang: Lang = None) -> None:
     """Write a small invented book, dated for today, to edit."""
     from calendars.cache import schedule
     from calendars.days import Calendars
     from cashflow.book.starter import write_starter
 
     names = ", ".join(write_starter(folder, Calendars(schedule()), beijing().date()))
-    page = common.new_page()
+    page = common.new_page(lang)
     page.paragraph(
         page.t(f"Wrote an invented book to {folder}: {names}.", f"已在 {folder} 写入虚构的示例账簿：{names}。")
     )
@@ -29,16 +26,16 @@ def init(
     common.say(page)
 
 
-def validate(book: BookPath, as_of: AsOf = None, days: Days = None, json: Json = False, lang: Lang = None) -> None:
+def validate(book: BookPath, as_of: AsOf = None, days: Days = None, json: Json = False, lang: Lang = None) -> int:
     """Read the book, and list its errors and how each file and column was understood."""
     from cashflow.ladder.movements import drop_overflowing
     from cashflow.report.validation import reading_record, show_readings
     from cashflow.run import gather_flows, open_book
 
-    with common.progress() as progress:
+    with common.progress(lang) as progress:
         opened = open_book(book, common.read_date(as_of, "--as-of"), days)
         drop_overflowing(gather_flows(opened, progress).ledger)
-    problems, page = opened.problems, common.new_page()
+    problems, page = opened.problems, common.new_page(lang)
     if json:
         common.say_json(
             {
@@ -65,5 +62,5 @@ def validate(book: BookPath, as_of: AsOf = None, days: Days = None, json: Json =
             )
         common.say(page)
     if problems.count:
-        common.say_problems(problems)
-        raise typer.Exit(2)
+        common.say_problems(problems, lang)
+    return 2 if problems.count else 0

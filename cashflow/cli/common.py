@@ -13,8 +13,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, TextIO
 
-import typer
-
+from cashflow.cli.options import Argument, Option
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.text import Text
 from cashflow.report.page import Page, safe
@@ -25,39 +24,22 @@ class Language(StrEnum):
     zh = "zh"
 
 
-class _Output:
-    """What the error handler must know of the command that failed."""
-
-    lang: str | None = None
-    json = False
-
-
-def _set_lang(lang: Language | None) -> Language | None:
-    _Output.lang = lang or _Output.lang
-    return lang
-
-
-def _set_json(wanted: bool) -> bool:
-    _Output.json = wanted
-    return wanted
-
-
-BookPath = Annotated[Path, typer.Argument(metavar="BOOK", help="The folder that holds the book.")]
-AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Default: the book's, else today in Beijing.")]
-StoredDay = Annotated[str | None, typer.Option("--as-of", metavar="DATE", help="Which forecast. Default: the latest.")]
-Days = Annotated[int | None, typer.Option(metavar="N", help="Trading days to forecast. Default: the book's, else 10.")]
-Out = Annotated[Path, typer.Option(envvar="CASHFLOW_OUT", metavar="DIR", help="The output folder.")]
-Funds = Annotated[list[str] | None, typer.Option("--fund", metavar="FUND", help="Show only this fund. Repeatable.")]
-Now = Annotated[str | None, typer.Option(metavar="MOMENT", help='Stands in for the clock: "2026-12-21 10:15".')]
-Everything = Annotated[bool, typer.Option("--all", help="List everything, however long.")]
-Json = Annotated[bool, typer.Option("--json", callback=_set_json, is_eager=True, help="Print only JSON.")]
-Lang = Annotated[Language | None, typer.Option(callback=_set_lang, is_eager=True, help="Default: the locale's.")]
+BookPath = Annotated[Path, Argument(metavar="BOOK", help="The folder that holds the book.")]
+AsOf = Annotated[str | None, Option(metavar="DATE", help="Default: the book's, else today in Beijing.")]
+StoredDay = Annotated[str | None, Option(flag="--as-of", metavar="DATE", help="Which forecast. Default: the latest.")]
+Days = Annotated[int | None, Option(metavar="N", help="Trading days to forecast. Default: the book's, else 10.")]
+Out = Annotated[Path, Option(envvar="CASHFLOW_OUT", metavar="DIR", help="The output folder.")]
+Funds = Annotated[list[str] | None, Option(metavar="FUND", help="Show only this fund. Repeatable.")]
+Now = Annotated[str | None, Option(metavar="MOMENT", help='Stands in for the clock: "2026-12-21 10:15".')]
+Everything = Annotated[bool, Option(flag="--all", help="List everything, however long.")]
+Json = Annotated[bool, Option(help="Print only JSON.")]
+Lang = Annotated[Language | None, Option(help="Default: the locale's.")]
 OUT = Path("out")
 
 
-def language() -> str:
-    if _Output.lang:
-        return str(_Output.lang)
+def language(chosen: str | None) -> str:
+    if chosen:
+        return str(chosen)
     locale = next(filter(None, map(os.environ.get, ("LC_ALL", "LC_MESSAGES", "LANG"))), "")
     if not locale and sys.platform == "win32":
         from locale import getlocale
@@ -66,15 +48,11 @@ def language() -> str:
     return "zh" if locale.lower().startswith(("zh", "chinese")) else "en"
 
 
-def wants_json() -> bool:
-    return _Output.json
-
-
-def new_page() -> Page:
+def new_page(lang: str | None) -> Page:
     # The older Windows console prints colour codes as they are.
     able = sys.platform != "win32" or "WT_SESSION" in os.environ
     wanted = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    return Page(language(), colour=able and wanted and bool(sys.stdout) and sys.stdout.isatty())
+    return Page(language(lang), colour=able and wanted and bool(sys.stdout) and sys.stdout.isatty())
 
 
 def say(text: object, stream: TextIO | None = None) -> None:
@@ -97,8 +75,8 @@ def problem_record(problem: Problem, lang: str) -> dict[str, Any]:
     return place | {"fund": problem.fund, "message": problem.text(lang)}
 
 
-def say_problems(problems: Problems) -> None:
-    say("\n".join(map(safe, problems.text()(language()).split("\n"))), sys.stderr)
+def say_problems(problems: Problems, lang: str | None) -> None:
+    say("\n".join(map(safe, problems.text()(language(lang)).split("\n"))), sys.stderr)
 
 
 def read_date(text: str | None, option: str) -> date | None:
@@ -110,7 +88,7 @@ def read_date(text: str | None, option: str) -> date | None:
 
 
 @contextlib.contextmanager
-def progress(after: float = 1.0) -> Iterator[Callable[[Text], None]]:
+def progress(lang: str | None, after: float = 1.0) -> Iterator[Callable[[Text], None]]:
     """One line on a terminal's stderr, once a run has gone on for a while. A pipe gets nothing."""
     from time import monotonic
 
@@ -120,7 +98,7 @@ def progress(after: float = 1.0) -> Iterator[Callable[[Text], None]]:
         nonlocal shown
         if sys.stderr and sys.stderr.isatty() and monotonic() - start >= after:
             shown = True
-            print(f"\r{text(language()) + ' ...':<40}", end="", file=sys.stderr, flush=True)
+            print(f"\r{text(language(lang)) + ' ...':<40}", end="", file=sys.stderr, flush=True)
 
     try:
         yield show

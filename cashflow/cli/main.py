@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import io
 import os
 import sys
 from importlib import import_module
-from typing import Annotated
-
-import typer
+from typing import Any
 
 from calendars.days import CalendarError
-from cashflow.cli.common import Lang, language, problem_record, say, say_json, wants_json
+from cashflow.cli.common import language, problem_record, say, say_json
+from cashflow.cli.options import Command, read_plainly
 from cashflow.core.errors import BookError, CashflowError
 from cashflow.core.text import Text
-from cashflow.core.version import __version__
 from cashflow.report.page import safe
 
 # Each command, and the module that has it.
@@ -36,32 +36,24 @@ COMMANDS = {
 }
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        say(f"cashflow {__version__}")
-        raise typer.Exit
+def _command(name: str) -> Command:
+    command: Command = getattr(import_module(f"cashflow.cli.{COMMANDS[name]}"), name)
+    return command
 
 
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-    lang: Lang = None,
-) -> None:
-    """Settlement cash-position forecasts (头寸预测) for Chinese funds."""
+def _read(arguments: list[str]) -> tuple[Command, dict[str, Any]]:
+    if arguments and arguments[0] in COMMANDS:
+        command = _command(arguments[0])
+        if (values := read_plainly(command, arguments[1:])) is not None:
+            return command, values
+    from cashflow.cli.usage import read_call
+
+    return read_call({name: _command(name) for name in COMMANDS}, arguments)
 
 
-def build_app(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-    app.callback()(_root)
-    # Building a command takes a millisecond or two, which a pre-trade check should pay only once.
-    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        app.command(name)(getattr(import_module(f"cashflow.cli.{COMMANDS[name]}"), name))
-    return app
-
-
-def _explain(error: BaseException) -> str:
-    lang = language()
+def _explain(error: BaseException, lang: str) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return Text("Interrupted.", "已中断。")(lang)
     if isinstance(error, CashflowError):
         return error.message(lang)
     if isinstance(error, CalendarError):
@@ -77,21 +69,33 @@ def _explain(error: BaseException) -> str:
     )(lang)
 
 
+def run(arguments: list[str]) -> int:
+    values: dict[str, Any] = {}
+    try:
+        command, values = _read(arguments)
+        return command(**values) or 0
+    except SystemExit as done:
+        return 2 if done.code else 0
+    except BaseException as error:  # A panic in polars is not an Exception.
+        lang = language(values.get("lang"))
+        message = _explain(error, lang)
+        with contextlib.suppress(OSError):  # The status must be 2 even if it cannot be said why.
+            prefix = "" if isinstance(error, BookError) else Text("Error: ", "错误：")(lang)
+            say(prefix + "\n".join(map(safe, message.split("\n"))), sys.stderr)
+            if values.get("json"):
+                problems = [problem_record(p, lang) for p in error.problems] if isinstance(error, BookError) else []
+                say_json({"error": message, "problems": problems})
+        return 2
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A console that lacks a character must not stop the run.
-    try:
-        build_app(sys.argv[1:])(prog_name="cashflow")
-    except SystemExit as done:
-        # Typer ends an interrupted command with a status of its own; 1 must only ever mean an answer.
-        answered = isinstance(done.__context__, typer.Exit | None)
-        raise SystemExit(done.code if not done.code or (done.code == 1 and answered) else 2) from None
-    except BaseException as error:  # A panic in polars is not an Exception.
-        message = _explain(error)
-        if wants_json():
-            problems = [problem_record(p, language()) for p in error.problems] if isinstance(error, BookError) else []
-            say_json({"error": message, "problems": problems})
-        prefix = "" if isinstance(error, BookError) else Text("Error: ", "错误：")(language())
-        say(prefix + "\n".join(map(safe, message.split("\n"))), sys.stderr)
-        raise SystemExit(2) from None
+    # Left alone, the collector takes a tenth of a short run, and polars' allocator gives back pages that the next
+    # batch must fault in again.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:10000")
+    status = run(sys.argv[1:])
+    gc.freeze()  # Spares the collector's walk over every module at exit.
+    sys.exit(status)

@@ -6,10 +6,9 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from cashflow.cli import common
 from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Json, Lang, Now, Out, StoredDay
+from cashflow.cli.options import Argument, Option
 from cashflow.core.clock import beijing
 from cashflow.core.errors import CashflowError
 from cashflow.core.text import Text
@@ -27,16 +26,14 @@ def forecast(
     days: Days = None,
     out: Out = OUT,
     fund: Funds = None,
-    keep_going: Annotated[
-        bool, typer.Option("--keep-going", help="Forecast the funds that errors do not touch.")
-    ] = False,
-    fail_on: Annotated[Level | None, typer.Option(help="Exit 1 on an alert at or above this level.")] = None,
-    report: Annotated[bool, typer.Option("--report", help="Also write the page and the workbook.")] = False,
+    keep_going: Annotated[bool, Option(help="Forecast the funds that errors do not touch.")] = False,
+    fail_on: Annotated[Level | None, Option(help="Exit 1 on an alert at or above this level.")] = None,
+    report: Annotated[bool, Option(help="Also write the page and the workbook.")] = False,
     now: Now = None,
     everything: Everything = False,
     json: Json = False,
     lang: Lang = None,
-) -> None:
+) -> int:
     """The morning run: who will be short, by how much, by when and why."""
     from cashflow.publish import publish
     from cashflow.report.facts import verdict
@@ -44,27 +41,27 @@ def forecast(
     from cashflow.run import Run, open_book
 
     moment = None if now is None else beijing(now)
-    with common.progress() as progress:
+    with common.progress(lang) as progress:
         run = Run(open_book(book, common.read_date(as_of, "--as-of"), days, moment), keep_going, moment, progress)
         if fund:
             run.day.only(fund)  # A misspelt fund fails before anything is written.
         progress(Text("Writing", "正在写入"))
-        day = publish(run, out, common.language() if report else None)
+        day = publish(run, out, common.language(lang) if report else None)
     shown, folder = day.only(fund) if fund else day, out / day.as_of.isoformat()
     summary, tone = verdict(day)
     if run.book.problems.count:
-        common.say_problems(run.book.problems)
+        common.say_problems(run.book.problems, lang)
     if json:
         tables = {name: rows.to_dicts() for name, rows in shown.tables.items() if name not in ("movements", "openings")}
         head = {
             "as_of": day.as_of,
             "horizon_end": day.end,
             "out": str(folder),
-            "verdict": summary(common.language()),
+            "verdict": summary(common.language(lang)),
         }
         common.say_json(head | {"errors": run.book.problems.count, **tables})
     else:
-        page = common.new_page()
+        page = common.new_page(lang)
         Morning(page, shown, everything).show((moment or beijing()).date())
         page.line()
         page.line(
@@ -78,15 +75,14 @@ def forecast(
         page.line(summary(page.lang), tone)
         common.say(page)
     if run.book.problems.count:
-        raise typer.Exit(2)
+        return 2
     severities = set(day.tables["alerts"]["severity"])
-    if fail_on and severities & {"critical", fail_on}:
-        raise typer.Exit(1)
+    return 1 if fail_on and severities & {"critical", fail_on} else 0
 
 
 def explain(
-    fund: Annotated[str, typer.Argument(metavar="FUND", help="The fund's code.")],
-    date: Annotated[str | None, typer.Option("--date", metavar="DATE", help="Show only this day.")] = None,
+    fund: Annotated[str, Argument(metavar="FUND", help="The fund's code.")],
+    date: Annotated[str | None, Option(metavar="DATE", help="Show only this day.")] = None,
     as_of: StoredDay = None,
     out: Out = OUT,
     everything: Everything = False,
@@ -114,7 +110,7 @@ def explain(
         tables = {name: rows.filter(date=only) if name in dated else rows for name, rows in day.tables.items()}
         common.say_json({name: rows.to_dicts() for name, rows in tables.items()})
         return
-    page = common.new_page()
+    page = common.new_page(lang)
     Explanation(page, day, everything).show(only)
     common.say(page)
 
@@ -127,10 +123,10 @@ def report(as_of: StoredDay = None, out: Out = OUT, lang: Lang = None) -> None:
 
     stored = common.read_date(as_of, "--as-of") or forecast_days(out)[-1]
     with writing(out) as staged:  # No rerun can come between the reading and the writing.
-        write_report(read_day(out, stored), staged, common.language())
+        write_report(read_day(out, stored), staged, common.language(lang))
         for name in NAMES:
             replace_file(staged / name, out / str(stored) / name)
-    page = common.new_page()
+    page = common.new_page(lang)
     _name_report(page, out / str(stored))
     common.say(page)
 

@@ -6,44 +6,39 @@ import os
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from cashflow.cli import common
 from cashflow.cli.common import OUT, Json, Lang, Now, Out
+from cashflow.cli.options import Argument, Option
 from cashflow.core.clock import beijing
 from cashflow.core.errors import CashflowError, Invalid, Problem
 from cashflow.core.text import Text
 from cashflow.report import holds as views
 
-OrderId = Annotated[str, typer.Argument(metavar="ORDER_ID")]
+OrderId = Annotated[str, Argument("The id that it was reserved under.", "ORDER_ID")]
 _LEAST_TOKEN = 16
-
-
-def _field(help_text: str, metavar: str = "X") -> Any:
-    return typer.Option(None, help=help_text, metavar=metavar, show_default=False)
 
 
 def check(
     out: Out = OUT,
-    fund: str | None = _field("The fund's code.", "F"),
-    market: str | None = _field("SH, SZ, BJ, HK, IB or OTC.", "M"),
-    product: str | None = _field("stock, fund, bond, repo or deposit.", "P"),
-    side: str | None = _field("buy, sell, lend or borrow.", "S"),
-    amount: str | None = _field("Before fees; in HKD for HK."),
-    fees: str | None = _field("Default: estimated."),
-    fx_rate: str | None = _field("CNY per HKD. Default: the book's, against the fund."),
-    rate: str | None = _field("Percent a year."),
-    tenor: str | None = _field("Calendar days.", "N"),
-    settlement: str | None = _field("net, t0, t0_recall, dvp or t1.", "S"),
-    settle_date: str | None = _field("The first settlement.", "DATE"),
-    settle_time: str | None = _field("The order's own time of payment.", "HH:MM"),
-    orders: Path | None = _field("A basket, as CSV or JSON: all or nothing.", "FILE"),
-    reserve: str | None = _field("Hold the cash under this id, if it passes.", "ORDER_ID"),
+    fund: Annotated[str | None, Option("The fund's code.", "F")] = None,
+    market: Annotated[str | None, Option("SH, SZ, BJ, HK, IB or OTC.", "M")] = None,
+    product: Annotated[str | None, Option("stock, fund, bond, repo or deposit.", "P")] = None,
+    side: Annotated[str | None, Option("buy, sell, lend or borrow.", "S")] = None,
+    amount: Annotated[str | None, Option("Before fees; in HKD for HK.", "X")] = None,
+    fees: Annotated[str | None, Option("Default: estimated.", "X")] = None,
+    fx_rate: Annotated[str | None, Option("CNY per HKD. Default: the book's, against the fund.", "X")] = None,
+    rate: Annotated[str | None, Option("Percent a year.", "X")] = None,
+    tenor: Annotated[str | None, Option("Calendar days.", "N")] = None,
+    settlement: Annotated[str | None, Option("net, t0, t0_recall, dvp or t1.", "S")] = None,
+    settle_date: Annotated[str | None, Option("The first settlement.", "DATE")] = None,
+    settle_time: Annotated[str | None, Option("The order's own time of payment.", "HH:MM")] = None,
+    orders: Annotated[Path | None, Option("A basket, as CSV or JSON: all or nothing.", "FILE")] = None,
+    reserve: Annotated[str | None, Option("Hold the cash under this id, if it passes.", "ORDER_ID")] = None,
     now: Now = None,
     json: Json = False,
     lang: Lang = None,
-) -> None:
-    """Can this fund pay for this order at every deadline? Exit 0 accepts, 1 rejects."""
+) -> int:
+    """Can this fund pay for this order? Exit 0 accepts, 1 rejects."""
     from cashflow.gate.gate import Gate
 
     order = {"fund": fund, "market": market, "product": product, "side": side, "amount": amount, "fees": fees}
@@ -56,8 +51,8 @@ def check(
     if json:
         common.say_json(answer.to_json())
     else:
-        common.say(views.decision_page(common.new_page(), answer))
-    raise typer.Exit(0 if answer else 1)
+        common.say(views.decision_page(common.new_page(lang), answer))
+    return 0 if answer else 1
 
 
 def _check_file(gate: Any, path: Path, now: str | None, reserve: str | None) -> Any:
@@ -72,16 +67,16 @@ def _check_file(gate: Any, path: Path, now: str | None, reserve: str | None) -> 
         raise CashflowError(Text(problem.message("en"), problem.message("zh"))) from None
 
 
-def _show(holds: list[Any], json: Any) -> None:
+def _show(holds: list[Any], json: Any, lang: Lang) -> None:
     if json is None:
-        common.say(views.holds_page(common.new_page(), holds))
+        common.say(views.holds_page(common.new_page(lang), holds))
     else:
         common.say_json(json)
 
 
 def fill(
     order_id: OrderId,
-    amount: str | None = _field("The total filled so far. Default: all of it."),
+    amount: Annotated[str | None, Option("The total filled so far. Default: all of it.", "X")] = None,
     out: Out = OUT,
     now: Now = None,
     json: Json = False,
@@ -92,7 +87,7 @@ def fill(
 
     with Gate(out) as gate:
         hold = gate.fill(order_id, amount, now)
-    _show([hold], hold.to_json() if json else None)
+    _show([hold], hold.to_json() if json else None, lang)
 
 
 def release(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = False, lang: Lang = None) -> None:
@@ -101,11 +96,11 @@ def release(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = Fal
 
     with Gate(out) as gate:
         hold = gate.release(order_id, now)
-    _show([hold], hold.to_json() if json else None)
+    _show([hold], hold.to_json() if json else None, lang)
 
 
 def holds(
-    log: Annotated[bool, typer.Option("--log", help="Show every hold, fill, release and refusal, in order.")] = False,
+    log: Annotated[bool, Option(help="Show every hold, fill, release and refusal, in order.")] = False,
     out: Out = OUT,
     now: Now = None,
     json: Json = False,
@@ -118,7 +113,7 @@ def holds(
     if not log:
         with Gate(out) as gate:
             found = gate.holds(now)
-        _show(found, [hold.to_json() for hold in found] if json else None)
+        _show(found, [hold.to_json() for hold in found] if json else None, lang)
         return
     store = Holds(out)
     with store.session():
@@ -127,16 +122,16 @@ def holds(
     if json:
         common.say_json(events)
     else:
-        common.say(views.log_page(common.new_page(), events))
+        common.say(views.log_page(common.new_page(lang), events))
 
 
 def serve(
     out: Out = OUT,
-    host: Annotated[str, typer.Option(help="Any address but loopback needs CASHFLOW_TOKEN.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535)] = 8720,
+    host: Annotated[str, Option(help="Any address but loopback needs CASHFLOW_TOKEN.")] = "127.0.0.1",
+    port: Annotated[int, Option("0 takes a free one.", between=(0, 65535))] = 8720,
     now: Now = None,
     lang: Lang = None,
-) -> None:
+) -> int:
     """Answer checks over HTTP. OpenAPI is at /openapi.json."""
     try:
         import uvicorn
@@ -159,8 +154,9 @@ def serve(
                 f"请将 CASHFLOW_TOKEN 设为至少 {_LEAST_TOKEN} 个字符的密钥。仅本机回环地址可不设。",
             )
         )
-    app = build(out, token, None if now is None else beijing(now), common.language())
+    app = build(out, token, None if now is None else beijing(now), common.language(lang))
     try:
         uvicorn.run(app, host=host, port=port, access_log=False)
     except SystemExit as failed:  # It could not bind, and has said so.
-        raise typer.Exit(2 if failed.code else 0) from None
+        return 2 if failed.code else 0
+    return 0

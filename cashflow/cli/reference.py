@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from calendars.cache import schedule
 from calendars.days import Calendars
 from cashflow.cli import common
 from cashflow.cli.common import Json, Lang
+from cashflow.cli.options import Argument, Option
 from cashflow.core.clock import beijing
 from cashflow.core.errors import BookError, CashflowError
 from cashflow.core.text import Text, one_of, suggest
@@ -20,7 +19,7 @@ from cashflow.terms.load import built_in_profiles
 from cashflow.terms.rules import Profile
 from cashflow.terms.timing import Timing
 
-OwnBook = Annotated[Path | None, typer.Option("--book", metavar="BOOK", help="Use this book's profiles and calendar.")]
+OwnBook = Annotated[Path | None, Option(metavar="BOOK", help="Use this book's profiles and calendar.")]
 
 
 def _load(book: Path | None) -> tuple[Mapping[str, Profile], Calendars]:
@@ -36,9 +35,9 @@ def _load(book: Path | None) -> tuple[Mapping[str, Profile], Calendars]:
 
 
 def terms(
-    profile: Annotated[str | None, typer.Argument(metavar="[PROFILE]", help="Default: how each differs.")] = None,
+    profile: Annotated[str | None, Argument(metavar="[PROFILE]", help="Default: how each differs.")] = None,
     book: OwnBook = None,
-    date: Annotated[str | None, typer.Option("--date", metavar="DATE", help="Default: today.")] = None,
+    date: Annotated[str | None, Option(metavar="DATE", help="Default: today.")] = None,
     json: Json = False,
     lang: Lang = None,
 ) -> None:
@@ -51,7 +50,7 @@ def terms(
         chosen = [profiles[profile]] if profile else profiles.values()
         common.say_json({p.name: [reference.rule_record(p.rule(name, day)) for name in p.rules] for p in chosen})
         return
-    page = common.new_page()
+    page = common.new_page(lang)
     if profile:
         reference.show_profile(page, profiles[profile], day)
     else:
@@ -60,8 +59,8 @@ def terms(
 
 
 def calendar(
-    start: Annotated[str | None, typer.Option("--from", metavar="DATE", help="Default: today.")] = None,
-    days: Annotated[int, typer.Option(min=1, max=3660, metavar="N", help="Calendar days to show.")] = 21,
+    start: Annotated[str | None, Option(flag="--from", metavar="DATE", help="Default: today.")] = None,
+    days: Annotated[int, Option(between=(1, 3660), metavar="N", help="Calendar days to show.")] = 21,
     book: OwnBook = None,
     json: Json = False,
     lang: Lang = None,
@@ -73,6 +72,6 @@ def calendar(
     if json:
         common.say_json({"coverage": reference.coverage(calendars), "days": records})
         return
-    page = common.new_page()
+    page = common.new_page(lang)
     reference.show_calendar(page, calendars, records)
     common.say(page)

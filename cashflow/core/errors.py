@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import threading
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from cashflow.core.text import Text, clip, suggest
 
 SHOWN = 50
+_ADDING = threading.Lock()  # A large file is checked on one thread while it is priced on another.
 
 
 class CashflowError(Exception):
@@ -71,11 +73,12 @@ class Problems:
         self.add_many([problem], 1, [problem.fund])
 
     def add_many(self, first: Iterable[Problem], count: int, funds: Iterable[str | None]) -> None:
-        self._kept = sorted([*self._kept, *first], key=lambda p: (p.source, p.line or 0))[:SHOWN]
-        self.count += count
-        touched = set(funds)
-        for watcher in (self.funds, *self._watchers):
-            watcher |= touched
+        found, touched = list(first), set(funds)
+        with _ADDING:
+            self._kept = sorted([*self._kept, *found], key=lambda p: (p.source, p.line or 0))[:SHOWN]
+            self.count += count
+            for watcher in (self.funds, *self._watchers):
+                watcher |= touched
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[set[str | None]]:

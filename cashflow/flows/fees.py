@@ -59,7 +59,7 @@ def add_fees(ledger: Ledger) -> None:
             how="anti",
         )
     )
-    accruals = valuations.known_before(accruals, valuations.by_class(book))
+    accruals = book.valuations.known_before(accruals)
 
     left_out = pl.coalesce(*(pl.when(pl.col("kind") == kind).then(name) for kind, name in _LEFT_OUT.items()), 0)
     base = (pl.col("nav") - left_out).clip(lower_bound=0).cast(pl.Int128)

@@ -118,6 +118,9 @@ class Ledger:
         if not settled.all():
             self._rows.append(rows.filter(self.still_open(rows)) if settled.any() else rows)
 
+    def open_for_all(self, legs: pl.Series) -> bool:
+        return bool((self.balance_day < min(self._last_days[leg] for leg in legs)).all())
+
     def still_open(self, rows: pl.DataFrame) -> pl.Series:
         """Whether each row's cash could move after its fund's balance date."""
         last = pl.Series(self._last_days, dtype=pl.Int32).gather(rows["leg"])
@@ -174,8 +177,9 @@ class Ledger:
 
 
 def sum_by_leg(rows: pl.DataFrame) -> pl.DataFrame:
-    sizes = rows.select(pl.col("amount").min().alias("least"), pl.col("amount", "principal").max()).row(0)
+    sizes: list[Any] = [rows["amount"].min(), rows["amount"].max(), rows["principal"].max()]
     values = pl.col("amount", "principal")
+    engine: Any = "streaming" if rows.height > 100_000 else "in-memory"
     if max(abs(size or 0) for size in sizes) * rows.height >= 2**63:
         values = values.cast(pl.Int128)  # An Int64 sum wraps in silence.
-    return rows.group_by("fund", "leg").agg(values.sum()).cast(pl.Schema(_SUM))
+    return rows.lazy().group_by("fund", "leg").agg(values.sum()).cast(pl.Schema(_SUM)).collect(engine=engine)

@@ -177,7 +177,7 @@ def _base_date(shape: Shape, channel: str, timing: Timing) -> date:
 def _fees(shape: Shape, timing: Timing) -> tuple[Fee, ...]:
     names = {f"{shape.market} {shape.product}", f"{shape.market} {shape.product} {shape.side}"}
     fees = []
-    for rule in timing.profile.section("trading_fees", shape.trade_date):
+    for rule in timing.section("trading_fees", shape.trade_date):
         if not names.isdisjoint(rule.on):
             common = gcd(rule.percent, PERCENT)
             fees.append(Fee(rule.percent // common, PERCENT // common, rule.round_up_to, rule.between))

@@ -104,7 +104,7 @@ def _resets(timing: Timing, account: str, end: date, activity: Activity) -> list
         rule = timing.rule("reserve.reset", month)
         day = timing.calendars[rule.calendar].shift(month - timedelta(1), rule.days)
         if day >= timing.as_of and (day <= end or not resets):
-            ratios = {rule.name: rule.percent for rule in timing.profile.section(account, day)}
+            ratios = {rule.name: rule.percent for rule in timing.section(account, day)}
             resets.append(Reset(day, activity.window(account, day, timing), ratios))
         month = month_start(month, 1)
     return resets

@@ -67,7 +67,7 @@ class Trades:
         rows = rows.with_columns(ref=ref, principal="amount")
         self.ledger.add(self._first_legs(rows, plans))
         self.ledger.add(self._second_legs(rows, plans))
-        self._note_orders(rows)
+        self._note_orders(rows, plans["leg"].drop_nulls())
         if plans["mismatch"].any():
             self._note_mismatches(rows.filter(plans["mismatch"].gather(rows["plan"])), batch, made)
 
@@ -156,11 +156,13 @@ class Trades:
         cash = rules.second_cash(*map(_wide, ("sign", "principal", "rate", "days", "year")))
         return loans.with_columns(amount=cash)
 
-    def _note_orders(self, rows: pl.DataFrame) -> None:
+    def _note_orders(self, rows: pl.DataFrame, legs: pl.Series) -> None:
         """The pre-trade check must know how much of each order the book already has."""
         if rows["order_id"].null_count() < rows.height:
-            orders = rows.select("fund", "order_id", "leg", "amount", "two_legs").drop_nulls("order_id")
-            self._orders.append(orders.filter(self.ledger.still_open(orders) | orders["two_legs"]).drop("two_legs"))
+            orders = rows["fund", "order_id", "leg", "amount"]
+            if not self.ledger.open_for_all(legs):
+                orders = orders.filter(self.ledger.still_open(rows) | rows["two_legs"])
+            self._orders.append(orders.drop_nulls("order_id") if orders["order_id"].has_nulls() else orders)
 
     @property
     def orders(self) -> pl.DataFrame:

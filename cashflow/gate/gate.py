@@ -21,6 +21,7 @@ from cashflow.gate.decide import decide
 from cashflow.gate.holds import Hold, Holds
 from cashflow.gate.position import Position, standing, status
 from cashflow.ladder.whatif import Cash
+from cashflow.store import manifest
 from cashflow.store.gate_state import Replaced, State
 
 MOST_ORDERS = 1000
@@ -117,6 +118,7 @@ class Gate:
         if self._state is None or self._state.as_of != today or not self._state.is_current():
             self._state, self._positions = None, {}
             state = State(self._out / str(today))
+            manifest.refuse_newer(self._out / str(today))
             if state.as_of != today:  # A folder that was copied or renamed.
                 raise FileNotFoundError
             self._state = state

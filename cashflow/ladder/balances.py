@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import polars as pl
 
@@ -13,17 +12,12 @@ from cashflow.flows.prefunding import add_prefunding
 from cashflow.ladder.movements import IN_OPENING, Movements, drop_overflowing, net
 
 
-@dataclass(frozen=True)
-class Ladder:
+class Ladder(NamedTuple):
     ledger: Ledger
     movements: Movements
     shown: pl.DataFrame  # The movements in the horizon, in order, with the `balance` after their minute.
     opening: pl.Series  # By fund.
     steps: pl.DataFrame  # fund, at, balance: the opening, then each minute at which cash moves.
-
-    @cached_property
-    def movement_of_row(self) -> pl.Series:
-        return self.movements.of_rows(self.ledger.rows)
 
 
 def build(flows: Ledger) -> Ladder:

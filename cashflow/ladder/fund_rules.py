@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import polars as pl
 
-from cashflow.book import valuations
 from cashflow.book.load import Book
 from cashflow.core.clock import DAY, day_of, time_of
 from cashflow.core.findings import Finding
@@ -15,8 +14,9 @@ from cashflow.ladder.balances import Ladder, spells
 IS_OPEN = pl.col("open_from").is_null() | pl.col("date").is_between("open_from", "open_to")
 
 
-def findings(ladder: Ladder, positions: pl.DataFrame, valued: pl.DataFrame) -> list[Finding]:
+def findings(ladder: Ladder, positions: pl.DataFrame) -> list[Finding]:
     book = ladder.ledger.book
+    valued = book.valuations.current
     if unvalued := valued["nav"].null_count():
         book.notes.append(
             Text(
@@ -74,7 +74,7 @@ def _large_redemptions(ladder: Ladder) -> list[Finding]:
         .filter("pending", pl.col("out") > 0)
         .with_columns(pl.lit("").alias("class"))
     )
-    days = valuations.known_before(days, valuations.by_class(book))
+    days = book.valuations.known_before(days)
     days = days.with_columns(percent=_percents(book, "fund.large_redemption").gather(days["fund"]))
     large = days.filter(pl.col("out") * PERCENT > pl.col("percent") * pl.col("nav"))
     return [

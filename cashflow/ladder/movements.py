@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -16,6 +17,8 @@ from cashflow.flows.ledger import Ledger
 IN_BALANCE, IN_OPENING, IN_HORIZON, LATER, NEVER = range(5)
 MOST_FEN = 10**18  # What decimal(18,2) holds.
 
+_CHUNK_ROWS = 250_000
+_KEY = pl.col("fund").cast(pl.UInt64) * 2**32 + pl.col("leg").cast(pl.UInt64)
 _DUE: dict[str, Any] = {
     "at": pl.Int64,
     "instruct_by": pl.Int64,
@@ -38,18 +41,17 @@ class Movements(NamedTuple):
     def shown(self) -> pl.DataFrame:
         return self.all.drop_nulls("movement_id").sort("movement_id")
 
-    def of_rows(self, rows: pl.DataFrame) -> pl.Series:
-        """For each of the ledger's rows, its movement's position in `all`."""
-        nets = self.all.head(self.nets)
-        net = self.net_of_leg.gather(rows["leg"])
-        keys = _key(nets["fund"], nets["leg"]).to_frame("key").with_row_index("at")
-        found = _key(rows["fund"], net).to_frame("key").join(keys, on="key", how="left", maintain_order="left")["at"]
-        gross = net.is_null().arg_true()
-        return found.scatter(gross, pl.int_range(self.nets, self.nets + len(gross), dtype=pl.UInt32, eager=True))
-
-
-def _key(fund: pl.Series, leg: pl.Series) -> pl.Series:
-    return fund.cast(pl.UInt64) * 2**32 + leg
+    def beside(self, rows: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, pl.Series]]:
+        """The ledger's rows a chunk at a time, each with its movement's position in `all`."""
+        nets, next_gross = self.all.head(self.nets), self.nets
+        keys = nets.select(key=_KEY).with_row_index("at")
+        for chunk in rows.iter_slices(_CHUNK_ROWS):
+            net = self.net_of_leg.gather(chunk["leg"])
+            own = pl.DataFrame({"fund": chunk["fund"], "leg": net}).select(key=_KEY)
+            found = own.join(keys, on="key", how="left", maintain_order="left")["at"]
+            gross = net.is_null().arg_true()
+            yield chunk, found.scatter(gross, pl.int_range(len(gross), dtype=pl.UInt32, eager=True) + next_gross)
+            next_gross += len(gross)
 
 
 def drop_overflowing(ledger: Ledger) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -58,14 +58,20 @@ class Day:
         return Day(self.manifest, {name: rows.filter(chosen) for name, rows in self.tables.items()})
 
 
-def write_tables(folder: Path, day: Day, flows: Callable[[], Iterator[pl.DataFrame]]) -> None:
-    """The flows are streamed: there may be tens of millions."""
-    stream = register_io_source(lambda *_: flows(), schema=SCHEMAS["flows"], validate_schema=False)
+def _as_text() -> dict[str, str]:
+    """Parquet stores coded and plain text alike. This has readers take the flows' coded columns as plain."""
+    pl.DataFrame(schema=SCHEMAS["flows"]).write_parquet(empty := io.BytesIO())
+    return pl.read_parquet_metadata(empty.getvalue())
+
+
+def write_tables(folder: Path, day: Day, flows: Iterator[pl.DataFrame]) -> None:
+    """The flows are streamed, after an empty frame with their schema: there may be tens of millions."""
+    stream = register_io_source(lambda *_: flows, schema=next(flows).schema, validate_schema=False)
     try:
-        stream.sink_parquet(folder / "flows.parquet", compression="snappy")
+        sinks = [stream.sink_parquet(folder / "flows.parquet", compression="snappy", metadata=_as_text(), lazy=True)]
         for name, rows in day.tables.items():
-            if name != "flows":
-                rows.write_parquet(folder / f"{name}.parquet", compression="snappy")
+            sinks.append(rows.lazy().sink_parquet(folder / f"{name}.parquet", compression="snappy", lazy=True))
+        pl.collect_all(sinks)
     except pl.exceptions.PolarsError as error:  # It wraps a full disk in its own kind of error.
         raise OSError(str(error).splitlines()[0]) from None
     manifests.write(folder, day.manifest)

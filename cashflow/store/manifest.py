@@ -6,15 +6,17 @@ import json
 import os
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from cashflow.book.load import Book
 from cashflow.core.clock import beijing
-from cashflow.core.errors import CashflowError
+from cashflow.core.errors import Unavailable
 from cashflow.core.money import show_rate
 from cashflow.core.text import Text
 from cashflow.core.version import __version__
-from cashflow.store.versions import OUTPUT_FORMAT, check_version
+from cashflow.store.versions import OUTPUT_FORMAT, NewerFormat, check_version
+
+if TYPE_CHECKING:  # The pre-trade check reads manifests too, and must not load polars.
+    from cashflow.book.load import Book
 
 NAME = "manifest.json"
 
@@ -62,8 +64,17 @@ def read(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def damaged(folder: Path, error: BaseException) -> CashflowError:
-    return CashflowError(
+def refuse_newer(folder: Path) -> None:
+    try:
+        read(folder)
+    except NewerFormat:
+        raise
+    except Unavailable:
+        pass  # Missing or damaged, which says nothing of its format.
+
+
+def damaged(folder: Path, error: BaseException) -> Unavailable:
+    return Unavailable(
         Text(
             f"The forecast in {folder} cannot be read ({error}). Run the forecast again.",
             f"无法读取 {folder} 中的预测（{error}）。请重新运行预测。",

@@ -62,16 +62,17 @@ def time_of(at: pl.Expr) -> pl.Expr:
     return pl.lit(pl.Series([f"{h:02}:{m:02}" for h in range(24) for m in range(60)])).gather(at % DAY)
 
 
-def typed(table: str, as_of: date, rows: pl.DataFrame) -> pl.DataFrame:
-    """From the engine's types, where money is fen and a moment is a stamp."""
+def typed(table: str, as_of: date, rows: pl.DataFrame, **coded: pl.Enum) -> pl.DataFrame:
+    """From the engine's types, where money is fen and a moment is a stamp. `coded` text stays coded."""
 
     def column(name: str, dtype: Any) -> pl.Expr:
+        if name == "as_of":
+            return pl.lit(as_of).alias(name)
         if dtype is MONEY:
             return pl.col(name).cast(pl.Int128).reinterpret(dtype=MONEY)
         return (pl.col(name).cast(pl.Int64) * 60_000_000 if dtype is MOMENT else pl.col(name)).cast(dtype)
 
-    dated = rows.with_columns(as_of=pl.lit(as_of))
-    return dated.select(column(name, dtype) for name, dtype in SCHEMAS[table].items())
+    return rows.select(column(name, dtype) for name, dtype in (SCHEMAS[table] | coded).items())
 
 
 def from_records(table: str, as_of: date, records: Iterable[Sequence[Any]]) -> pl.DataFrame:

@@ -9,11 +9,12 @@ import polars as pl
 
 from calendars.days import CONFIRMED, FIRST_DAY, LAST_DAY
 from cashflow.core.findings import CRITICAL, Finding
+from cashflow.core.names import CHANNELS, KINDS
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.movements import IN_HORIZON, IN_OPENING
 from cashflow.store.schemas import SCHEMAS, day_of, from_records, time_of, typed
 
-_CHUNK_ROWS = 500_000
+_NAMES = {"channel": pl.Enum(list(CHANNELS)), "kind": pl.Enum(list(KINDS))}
 
 
 def alerts_table(as_of: date, findings: Iterable[Finding]) -> pl.DataFrame:
@@ -46,10 +47,11 @@ class Layout:
         self._codes = pl.Series(self._book.codes.codes, dtype=pl.String)
         self._whole = ~self._codes.is_in(incomplete)
 
-    def _table(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
+    def _table(self, name: str, rows: pl.DataFrame, **coded: pl.Enum) -> pl.DataFrame:
         if self._incomplete:
             rows = rows.filter(self._whole.gather(rows["fund"]))
-        return typed(name, self._book.as_of, rows.with_columns(fund=self._codes.gather(rows["fund"])))
+        funds = self._codes.cast(coded.get("fund", pl.String))
+        return typed(name, self._book.as_of, rows.with_columns(fund=funds.gather(rows["fund"])), **coded)
 
     def positions(self, positions: pl.DataFrame) -> pl.DataFrame:
         held = pl.col("reserve", "margin").fill_null(0)
@@ -82,17 +84,18 @@ class Layout:
         facts = movements.all.select("movement_id", date=day, provisional=provisional, wanted=falls)
         if not facts["wanted"].any():
             return
-        names, positions = ledger.legs.select("channel", "kind"), self._ladder.movement_of_row
-        for start in range(0, ledger.rows.height, _CHUNK_ROWS):
-            rows = ledger.rows.slice(start, _CHUNK_ROWS).with_columns(position=positions.slice(start, _CHUNK_ROWS))
-            wanted = facts["wanted"].gather(rows["position"])
-            rows = rows if wanted.all() else rows.filter(wanted)
-            yield rows.hstack(facts[rows["position"]]).hstack(names[rows["leg"]])
+        names = ledger.legs["channel", "kind"].cast(pl.Schema(_NAMES))
+        for chunk, positions in movements.beside(ledger.rows):
+            rows = chunk.hstack(facts[positions]).hstack(names[chunk["leg"]])
+            yield rows if rows["wanted"].all() else rows.filter("wanted")
 
     def flows(self) -> Iterator[pl.DataFrame]:
-        yield pl.DataFrame(schema=SCHEMAS["flows"])
+        """First an empty frame. Spelling out its few texts in millions of rows would double the time to write."""
+        sources = pl.Enum(self._ladder.ledger.rows["source"].unique().drop_nulls().cast(pl.String).sort())
+        coded = {"fund": pl.Enum(self._codes), "source": sources, **_NAMES}
+        yield pl.DataFrame(schema=SCHEMAS["flows"] | coded)
         for rows in self._flows(pl.col("falls") >= IN_HORIZON):
-            yield self._table("flows", rows)
+            yield self._table("flows", rows, **coded)
 
     def openings(self) -> pl.DataFrame:
         """What each opening balance is made of: the last close, and the flows since."""

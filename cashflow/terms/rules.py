@@ -50,9 +50,6 @@ class Profile(NamedTuple):
                 return version
         return versions[0]
 
-    def section(self, section: str, day: date) -> list[Rule]:
-        return [self.rule(name, day) for name in self.rules if name.startswith(f"{section}.")]
-
     def to_json(self) -> dict[str, Any]:
         def fields(rule: Rule) -> dict[str, Any]:
             stated = {key: value for key, value in rule._asdict().items() if value}

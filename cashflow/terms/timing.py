@@ -70,10 +70,16 @@ class Timing:
     def __init__(self, profile: Profile, calendars: Calendars, as_of: date) -> None:
         self.profile, self.calendars, self.as_of = profile, calendars, as_of
         self.start = stamp(as_of)
+        self._sections: dict[str, list[str]] = {}
         self._routes: dict[tuple[object, ...], Route] = {}
 
     def rule(self, name: str, day: date | None = None) -> Rule:
         return self.profile.rule(name, day or self.as_of)
+
+    def section(self, section: str, day: date) -> list[Rule]:
+        if section not in self._sections:
+            self._sections[section] = [name for name in self.profile.rules if name.startswith(f"{section}.")]
+        return [self.profile.rule(name, day) for name in self._sections[section]]
 
     def after(self, name: str, day: date) -> date:
         """The day to which a date rule leads."""

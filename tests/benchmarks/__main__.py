@@ -46,7 +46,13 @@ def pending(folder):
         options = ", schema_overrides=dict.fromkeys(['fund', 'security'], pl.String)" if ending == "csv" else ""
         read = f"pl.read_{ending}('{book}/trades.{ending}'{options}{', infer_schema_length=10_000' * bool(options)})"
         copy = python(f"import polars as pl; {read}.write_parquet('{folder}/copy.parquet')")
-        sql = [sys.executable, Path(__file__).with_name("duckdb_core.py"), book, folder / "calendar.parquet", folder / "sql"]
+        sql = [
+            sys.executable,
+            Path(__file__).with_name("duckdb_core.py"),
+            book,
+            folder / "calendar.parquet",
+            folder / "sql",
+        ]
         ours, copied, queried = alternate(5, forecast(folder, book), copy, sql)
         assert same_balances(folder / "out/2026-12-21/movements.parquet", folder / "sql/movements.parquet")
         beside(f"{ending}, to a polars copy", ours, copied, 2.5)

@@ -96,7 +96,9 @@ def pending_book(folder: Path, funds, count, ending="parquet"):
     """Friday's trades, which settle from today on, and a few of today's."""
     if not folder.exists():
         _small_tables(folder, funds, count)
-        getattr(trades(count, funds, {CLOSE: 0.97, AS_OF: 0.03}, seed=1), f"write_{ending}")(folder / f"trades.{ending}")
+        getattr(trades(count, funds, {CLOSE: 0.97, AS_OF: 0.03}, seed=1), f"write_{ending}")(
+            folder / f"trades.{ending}"
+        )
     return folder
 
 

@@ -28,7 +28,9 @@ create table trades as
 select * exclude (order_id, security) from ({trades});
 """)
 line = "line" if (book / "trades.parquet").exists() else "trades.rowid + 2"
-((twice,),) = sql.execute("select count(*) - count(distinct hash(fund, market, trade_date, trade_id)) from trades").fetchall()
+((twice,),) = sql.execute(
+    "select count(*) - count(distinct hash(fund, market, trade_date, trade_id)) from trades"
+).fetchall()
 assert not twice, "a trade appears twice"
 
 sql.execute(f"""

@@ -77,6 +77,7 @@ def out(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.usefixtures("either_reader")
 @pytest.mark.parametrize("name", ERRORS)
 def test_error(name, tmp_path, out):
     parts, says = ERRORS[name]

@@ -72,6 +72,7 @@ def clean():
     return cashflow.forecast(EXAMPLE)
 
 
+@pytest.mark.usefixtures("either_reader")
 @pytest.mark.parametrize("way", WAYS)
 def test_every_table_saved_in_an_ordinary_way(way, tmp_path, clean):
     shutil.copy(EXAMPLE / "book.toml", tmp_path)
@@ -159,6 +160,7 @@ STATEMENT = "基金代码,委托日期,成交日期,交易市场,买卖标志,�
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "",
 )
+@pytest.mark.usefixtures("either_reader")
 def test_an_ambiguous_or_damaged_file_names_its_cause(tmp_path, name, content, says):
     assert says in refusal(tmp_path, files={name: content})
 
@@ -211,6 +213,7 @@ def test_a_stripped_code_matches_one_fund_with_a_note_but_never_two(tmp_path):
 
 def test_chunks_keep_their_line_numbers_and_clean_ones_stay_on_the_fast_path(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "CHUNK_BYTES", 100)
+    monkeypatch.setattr(delimited, "SMALL_BYTES", 0)
     rows = [[*EVENT[:4], "note"], *([*FEE[:3], n, "a, b"] for n in range(2, 40))]
     with monkeypatch.context() as patch:
         patch.delattr(delimited, "_irregular")

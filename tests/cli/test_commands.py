@@ -4,6 +4,9 @@ import polars as pl
 import pytest
 
 import cashflow
+from cashflow.cli import main
+from cashflow.cli.options import read_plainly
+from cashflow.cli.usage import read_call
 from cashflow.report.page import width
 from tests.support import CASES, EXAMPLE, book, cli, process
 
@@ -112,3 +115,44 @@ def test_the_output_folder_and_language_come_from_the_environment(tmp_path):
     done = process("forecast", EXAMPLE, CASHFLOW_OUT=str(tmp_path), LANG="zh_CN.UTF-8")
     assert (tmp_path / "2026-12-21" / "manifest.json").exists()
     assert done.out.splitlines()[-1].startswith("头寸不足")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "forecast b",
+        "forecast --days 3 b --fund 1 --fund 2 --fail-on warning --all --json --lang zh --keep-going --out o",
+        "stress b --hkd -3 --late 2",
+        "check --fund 1 --fx-rate 0.9 --orders f.csv --reserve A",
+        "terms",
+        "explain F --as-of 2026-12-21",
+        "calendar --from 2026-01-01",
+    ],
+)
+def test_the_plain_reader_and_typer_agree(line, monkeypatch):
+    monkeypatch.setenv("CASHFLOW_OUT", "elsewhere")
+    name, *arguments = line.split()
+    command = main._command(name)
+    assert (command, read_plainly(command, arguments)) == read_call({name: command}, line.split())
+
+
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [
+        ("", 2),
+        ("--help", 0),
+        ("check --help", 0),
+        ("forcast b", 2),
+        ("forecast", 2),
+        ("forecast a b", 2),
+        ("forecast b --dayz 3", 2),
+        ("forecast b --days", 2),
+        ("forecast b --fail-on never", 2),
+        ("calendar --days 0", 2),
+        ("calendar --days=2", 0),
+    ],
+)
+def test_help_and_usage_errors(line, status):
+    done = cli(*line.split())
+    assert done.status == status
+    assert status == 0 or done.err.startswith(("Usage:", "Error: Option"))
