@@ -151,7 +151,8 @@ class Converter:
                 rows[column.name], failed = read_numbers(cells[column.name], self.readers[column.name], power)
                 errors += failed.items()
             else:
-                rows[column.name] = _text(cells[column.name])
+                # Few of the millions of order ids are ever looked up, and those are trimmed then.
+                rows[column.name] = _text(cells[column.name], trim=column.name != "order_id")
                 if column.required and rows[column.name].has_nulls():
                     blank = Invalid(Text("blank, but required. Fill it in.", "必填项为空，请补上。"), column.name)
                     errors += [(at, blank) for at in rows[column.name].is_null().arg_true()]
@@ -246,9 +247,9 @@ def _distinct(cells: pl.DataFrame, wanted: list[str]) -> tuple[pl.Series, list[S
     return key.gather(first).search_sorted(key), coded[first].to_dicts()
 
 
-def _text(cells: pl.Series) -> pl.Series:
+def _text(cells: pl.Series, trim: bool) -> pl.Series:
     if cells.dtype.is_float():
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-    cells = cells.cast(pl.String).str.strip_chars()
+    cells = cells.cast(pl.String).str.strip_chars() if trim else cells.cast(pl.String)
     blank = cells == ""
     return cells.set(blank, None) if blank.any() else cells

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -34,7 +35,7 @@ def clean(cell: object) -> str:
     text = format(cell, "f") if isinstance(cell, Decimal) else str(cell)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("帐", "账").replace("−", "-")
-        text = "".join(c for c in text if unicodedata.category(c) != "Cf")
+        text = text if text.isprintable() else "".join(c for c in text if unicodedata.category(c) != "Cf")
     text = text.strip()
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
@@ -60,12 +61,14 @@ class CellReader:
     """Reads the cells of one column."""
 
     def __init__(self, column: Column, own: Mapping[str, str] | None = None, power: int = 0) -> None:
-        self.column, self._power = column, power
+        self.column, self._own, self._power = column, own or {}, power
         self.date_order: str | None = None
-        self._words = spellings(column.choices or {})
-        for word, value in (own or {}).items():
-            if value == SKIP or fold(value) in self._words:
-                self._words[fold(word)] = self._words.get(fold(value), SKIP)
+
+    @functools.cached_property
+    def _words(self) -> dict[str, str]:
+        words = spellings(self.column.choices or {})
+        own = {fold(word): value for word, value in self._own.items() if value == SKIP or fold(value) in words}
+        return words | {word: words.get(fold(value), SKIP) for word, value in own.items()}
 
     def read(self, cell: object) -> Any:
         column, text = self.column, clean(cell)
@@ -93,7 +96,7 @@ class CellReader:
         return Invalid(message, self.column.name)
 
     def _choice(self, text: str) -> str | None:
-        found = self._words.get(fold(text))
+        found = text if not self._own and text in (self.column.choices or ()) else self._words.get(fold(text))
         if found is not None:
             return found or self.column.default
         name, choices = self.column.name, self.column.choices or {}
@@ -115,6 +118,8 @@ class CellReader:
         return day
 
     def _day(self, text: str) -> date:
+        if len(text) == 10 and text[4] == text[7] == "-":
+            return date.fromisoformat(text)
         if found := re.fullmatch(rf"(\d{{4}}) ?[-/.年] ?(\d{{1,2}}) ?[-/.月] ?(\d{{1,2}}) ?日?{_CLOCK}", text):
             return date(*map(int, found.groups()))
         if found := re.fullmatch(rf"(\d{{4}})(\d\d)(\d\d)(?:\.0+|\d{{6}}|{_CLOCK})", text):

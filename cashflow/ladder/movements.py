@@ -104,7 +104,7 @@ def net(ledger: Ledger) -> Movements:
 
     kinds, rows = ledger.legs["kind"].cast(pl.Enum(list(KINDS))), ledger.rows
     nets = _nets(ledger.open_sums, net_of_leg, kinds)
-    gross = rows.select("fund", "leg", "amount", "ref").filter(net_of_leg.is_null().gather(rows["leg"]))
+    gross = rows["fund", "leg", "amount", "ref"].filter(pl.col("leg").is_in(net_of_leg.is_null().arg_true().implode()))
     gross = gross.with_columns(main_kind=kinds.gather(gross["leg"]))
     found = pl.concat([nets, gross], rechunk=True)
     # The sign picks the rule.

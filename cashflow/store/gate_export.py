@@ -34,11 +34,12 @@ def _booked(ladder: Ladder, orders: pl.DataFrame, held: Collection[str] | None) 
     """Today's trades may yet meet a hold. Of the earlier ones, only those that have one matter."""
     if orders.is_empty():
         return {}
-    ledger = ladder.ledger
+    ledger, order_id = ladder.ledger, pl.col("order_id").str.strip_chars()
     if held is not None:
         today = (ledger.legs["traded"] == ledger.book.as_of).fill_null(False).gather(orders["leg"])
-        orders = orders.filter(today | pl.col("order_id").is_in(list(held)) if held else today)
+        orders = orders.filter(today | order_id.is_in(list(held)) if held else today)
     bookings = pl.Series([booking(entry.leg.traded, entry.leg.market, entry.leg.kind) for entry in ledger.entries])
-    order_id = pl.col("order_id").str.replace_all(TRADE, "", literal=True)
-    trade = pl.concat_str(pl.lit(TRADE), order_id, bookings.gather(orders["leg"]), "amount")
+    trade = pl.concat_str(
+        pl.lit(TRADE), order_id.str.replace_all(TRADE, "", literal=True), bookings.gather(orders["leg"]), "amount"
+    )
     return dict(orders.select("fund", trade=trade).group_by("fund").agg(pl.col("trade").str.join("")).iter_rows())

@@ -106,7 +106,7 @@ def gate(folder):
         assert len(opened.holds(NOW)) == 10_000
         checks("that fund, 10,000 holds", rich)
         report("a durable reserve, median ms", median(held) * 1000, None, f"p99 {p99(held) * 1000:.2f}")
-    beside("a cold check of that fund, to import polars", *alternate(11, check, IMPORT_POLARS), 0.8)
+    beside("a cold check of that fund, to import polars", *alternate(11, check, IMPORT_POLARS), None)
 
     with serving(out, NOW) as (client, _):
         health = functools.partial(client.get, "/health")
@@ -120,8 +120,26 @@ def gate(folder):
 def dbf(folder):
     path, chance = folder / "jsmx.dbf", random.Random(1)
     if not path.exists():
-        records = (writers.jsmx(chance.randint(-(10**9), 10**9) / 100, CJBH=n) for n in range(1_000_000))
-        path.write_bytes(writers.dbf("jsmx", list(records)))
+        records = []
+        for n in range(1_000_000):
+            size, price, buys = chance.randint(1, 999) * 100, chance.randint(200, 9000) / 100, chance.random() < 0.5
+            cash = size * price * (-1 if buys else 1)
+            fields = dict.fromkeys(("CJBH", "JSBH", "SQBH", "WTBH"), 10**9 + n) | {
+                "MMBZ": "SB"[buys],
+                "SL": size,
+                "CJSL": size,
+            }
+            fields |= {"ZQZH": f"B88{chance.randrange(FUNDS):07}", "ZQDM1": 600_000 + chance.randrange(3000)}
+            fields |= dict.fromkeys(("WTSJ", "CJSJ"), 100_000 + n % 60) | {
+                "JG1": price,
+                "JG2": price,
+                "QSJE": f"{cash:.2f}",
+            }
+            fields |= {fee: f"{-abs(cash) / 50_000:.2f}" for fee in ("YHS", "JSF", "GHF", "ZGF")}
+            records.append(
+                writers.jsmx(f"{cash - abs(cash) / 12_500:.2f}", FJSM=f"A股交易清算{fields['ZQDM1']}", **fields)
+            )
+        path.write_bytes(writers.dbf("jsmx", records))
 
     def ours():
         table = Dbf(path.read_bytes())

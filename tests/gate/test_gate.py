@@ -136,7 +136,7 @@ def test_overnight_an_unfilled_hold_ends_and_an_unbooked_fill_counts_and_warns(p
     with pytest.raises(CashflowError, match="ended with that day"):
         gate.fill("A", now="2026-12-08 09:00")
 
-    publish(**tuesday, trades=f"{TRADE},order_id\n000001,2026-12-07,SH,bond,buy,250,0,A")
+    publish(**tuesday, trades=f"{TRADE},order_id\n000001,2026-12-07,SH,bond,buy,250,0,A\t ")
     assert (headroom(gate, "2026-12-08 09:00"), gate.holds("2026-12-08 09:00")) == (750, [])
     publish(as_of="2026-12-09", close="2026-12-08", cash="750", trades=TRADE)
     assert (headroom(gate, "2026-12-09 09:00"), gate.holds("2026-12-09 09:00")) == (750, [])

@@ -21,13 +21,16 @@ Block = numpy.ndarray[Any, numpy.dtype[numpy.uint8]]  # A row of bytes for each 
 
 def text_column(block: Block, start: int, width: int) -> pl.Series:
     """GB18030 text without its padding. A character cut in half does not stop it."""
-    cells = numpy.ascontiguousarray(block[:, start : start + width])
-    if not cells.size:
-        return pl.Series([""] * len(cells), dtype=pl.String)
-    fixed = pyarrow.FixedSizeBinaryArray.from_buffers(
-        pyarrow.binary(width), len(cells), [None, pyarrow.py_buffer(cells)]
-    )
-    raw = pl.Series(fixed)
+    if not (width and len(block)):
+        return pl.Series([""]).new_from_index(0, len(block))
+    # As one item a record, the copy is a single strided pass.
+    cells = block[:, start : start + width].view(f"V{width}").copy().view(numpy.uint8)
+    if numpy.array_equal(cells[0], cells[-1]) and numpy.array_equal(
+        cells[1:], cells[:-1]
+    ):  # Most fields are blank, or the same throughout.
+        return pl.Series([cells[0].tobytes().decode("gb18030", "replace").strip(" \0")]).new_from_index(0, len(block))
+    buffers = [None, pyarrow.py_buffer(cells)]
+    raw = pl.Series(pyarrow.FixedSizeBinaryArray.from_buffers(pyarrow.binary(width), len(cells), buffers))
     if cells.max() < 0x80:
         return raw.cast(pl.String).str.strip_chars(" \0")
     distinct = raw.unique()
