@@ -31,7 +31,7 @@ def publish(run: Run, out: Path, report_lang: str | None = None) -> Day:
         manifest.refuse_newer(out / str(as_of))
         live, findings = _live_holds(out, staged, as_of)
         held = None if live is None else {hold.order_id for hold in live}
-        gate_export.export(staged, run.ladder, run.flows.orders, held, run.incomplete)
+        gate_export.export(staged, run.ladder, run.flows.booked, held, run.incomplete)
         pending = [hold for hold in standing(State(staged), live) if _outside_book(hold)] if live else []
         findings += [_unbooked(hold, as_of) for hold in pending if hold.date < as_of]
 

@@ -18,6 +18,7 @@ from cashflow.book.values import CellReader
 from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text
+from cashflow.flows.booked import Booked
 from cashflow.flows.events import add_events
 from cashflow.flows.fees import add_fees
 from cashflow.flows.ledger import Ledger
@@ -38,7 +39,7 @@ Progress = Callable[[Text], None]
 class Flows(NamedTuple):
     ledger: Ledger
     reserves: pl.DataFrame
-    orders: pl.DataFrame
+    booked: Booked
 
 
 def quiet(_: Text) -> None:
@@ -73,7 +74,7 @@ def gather_flows(book: Book, progress: Progress = quiet) -> Flows:
     add_fees(ledger)
     reserves = add_reserves(ledger)
     book.close()
-    return Flows(ledger, reserves, trades.orders)
+    return Flows(ledger, reserves, trades.booked)
 
 
 class Run:

@@ -68,13 +68,15 @@ class Percent(float):
     """A cell that Excel shows as a percentage."""
 
 
-def xlsx(sheets, hidden=()):
+def xlsx(sheets, hidden=(), merged=None):
     stream = io.BytesIO()
     options = {"default_date_format": "yyyy/m/d", "strings_to_formulas": False}
     with xlsxwriter.Workbook(stream, options) as book:
         book.set_properties({"created": datetime(2026, 12, 18)})
         for name, rows in sheets.items() if isinstance(sheets, dict) else [("Sheet1", sheets)]:
             sheet = book.add_worksheet(name)
+            if merged:
+                sheet.merge_range(merged, "")
             if name in hidden:
                 sheet.hide()
             for row, cells in enumerate(rows):

@@ -54,7 +54,7 @@ def cure_records(ladder: Ladder, short: pl.DataFrame, now: int) -> Iterator[tupl
     pricers = [Pricer(timing, book.settings.hkd_rate) for timing in book.timings]
     for fund, at, until in short.select("fund", "at", "until").iter_rows():
         cash = states[fund]
-        spell = _Spell(fund, cash, at, until or cash.stop, pricers[book.funds["timing"][fund]], room, now)
+        spell = _Spell(fund, cash, at, max(until or cash.stop, at + 1), pricers[book.funds["timing"][fund]], room, now)
         for cure in (*map(spell.cure, WAYS), planned.cure(fund, cash, at, spell.until, now)):
             yield cure.record(book.code(fund), at)
 

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from cashflow.core.clock import DAY, day_of, stamp, time_of
+from cashflow.core.errors import Invalid
 from cashflow.core.money import PERCENT, divide_signed, percent_of
+from cashflow.core.text import Text
 from cashflow.flows.ledger import Entry, Ledger
 from cashflow.flows.registrar import registrar_leg
 from cashflow.ladder import balances
@@ -40,6 +42,11 @@ def stressed(flows: Ledger, scenario: Scenario) -> Ledger:
             "fund", "redemption_lag", book.valuations.current["nav"], kind=pl.lit("redemption"), date=book.as_of
         )
         rows = ledger.with_legs(rows.drop_nulls("nav"), ["kind", "date", "redemption_lag"], registrar_leg)
+        if any(ledger.entries[leg].route.pay.at >= book.horizon.stop for leg in rows["leg"].unique()):
+            text = Text(
+                "too few to reach the day a redemption is paid. Give more.", "不足以覆盖赎回款的支付日，请增加天数。"
+            )
+            raise Invalid(text, "--days")
         ledger.add(rows.with_columns(amount=0 - percent_of(pl.col("nav").cast(pl.Int128), scenario.redeem)))
 
     def delayed(entry: Entry) -> Route:

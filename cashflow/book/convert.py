@@ -16,6 +16,7 @@ from cashflow.book.schema import Column, Table
 from cashflow.book.sheets import CELLS, LINE, Sheet, read_ahead
 from cashflow.book.values import DAY_MONTH, SKIP, CellReader, clean, code
 from cashflow.core.errors import Invalid
+from cashflow.core.money import show
 from cashflow.core.text import Text, clip
 
 _TYPES: dict[str, pl.DataType] = {"text": pl.String(), "choice": pl.String(), "date": pl.Date()}
@@ -79,6 +80,15 @@ class Converter:
             chunk = self._whole_rows(chunk)
             if chunk.height:
                 yield self._convert(self._pick(chunk))
+        reading = self.sheet.reading
+        if reading.stated_total > reading.size + reading.used * 10 ** self.powers.get("amount", 0):  # Less rounding.
+            stated, size = show(reading.stated_total), show(reading.size)
+            reading.warnings.append(
+                Text(
+                    f"its total says {stated}, but its rows come to {size}. Some may be missing.",
+                    f"合计为 {stated}，但各行之和只有 {size}，可能缺行。",
+                )
+            )
 
     def _whole_rows(self, chunk: pl.DataFrame) -> pl.DataFrame:
         if CELLS not in chunk.columns:
@@ -157,6 +167,8 @@ class Converter:
                     blank = Invalid(Text("blank, but required. Fill it in.", "必填项为空，请补上。"), column.name)
                     errors += [(at, blank) for at in rows[column.name].is_null().arg_true()]
         frame = pl.DataFrame(rows)
+        if self.sheet.typed_by_people and "amount" in rows:
+            self.sheet.reading.size += int(rows["amount"].abs().cast(pl.Int128).sum())
         if errors or any(skips) or any(failed for _, failed in read):
             frame = self._sift(frame, errors, [failed for _, failed in read], skips)
         reading = self.sheet.reading

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 
 import polars as pl
@@ -122,10 +123,14 @@ def _regular(chunk: bytes, line: int, lines: int, separator: str, header: header
         separators -= sum(frame.select(pl.all().str.count_matches(separator, literal=True).sum()).row(0))
     if frame.height != lines or separators != lines * (width - 1):
         return None
+    if quoted and b'""' in chunk:
+        frame = frame.with_columns(pl.all().replace("", None))
     return frame.with_row_index(LINE, line)
 
 
 def _irregular(chunk: bytes, line: int, separator: str, header: headers.Header) -> pl.DataFrame:
+    padding = b" " if separator == "\t" else b" \t"
+    chunk = re.sub(b'"[%s]+(?=[%s\r\n]|$)' % (padding, separator.encode()), b'"', chunk)
     reader = csv.reader(_lines(chunk), delimiter=separator, skipinitialspace=True, strict=True)
     rows, starts = [], [line]
     try:

@@ -14,6 +14,7 @@ from cashflow.book.reading import Reading, report_rows
 from cashflow.book.schema import Table
 from cashflow.book.vocabulary import MARKETS
 from cashflow.core.errors import Problem, Problems
+from cashflow.core.findings import Finding
 from cashflow.core.text import Text, clip
 
 FundCode = Callable[[Any], str | None]
@@ -64,6 +65,30 @@ def check_files(readings: Iterable[Reading], hashes: Mapping[str, str], problems
             seen |= dict.fromkeys(keys, reading.source)
 
 
+def typed_confirmations(rows: pl.DataFrame, readings: Iterable[Reading], fund_code: FundCode) -> list[Finding]:
+    """A table has no serial numbers by which to tell its rows from the registrar's own."""
+    files = [reading.source for reading in readings if reading.format.startswith("OFD")]
+    if not files:
+        return []
+    native = pl.col("source").is_in(files)
+    typed = rows.filter(~native, pl.col("status").is_null())
+    twice = typed.join(rows.filter(native), on=["fund", "date", "kind"], how="semi", maintain_order="left")
+    return [
+        Finding(
+            "possible_duplicate",
+            fund_code(fund),
+            day,
+            Text(
+                f"{source}:{line} has a {kind} of {day}, and so has a confirmation file. "
+                "Both are counted: if they are the same, remove the row.",
+                f"{source}:{line} 与确认文件都有 {day} 的 {kind}。两者均已计入；如为同一笔，请删除该行。",
+            ),
+            amount,
+        )
+        for fund, day, kind, amount, source, line in twice["fund", "date", "kind", "amount", "source", "line"].rows()
+    ]
+
+
 class TradeIds:
     """Keeps 8 bytes a trade while they stream past, and reads them again only if two of those agree."""
 
@@ -75,6 +100,8 @@ class TradeIds:
         markets = list(MARKETS)
         places = [s and offset(s["trade_date"]) * len(markets) + markets.index(s["market"]) for s in batch.shapes]
         rows = batch.rows.select("fund", "trade_id", "line", place=batch.spread(places, pl.UInt64))
+        if rows["trade_id"].str.starts_with("0").any():  # The same trade may have come through Excel too.
+            rows = rows.with_columns(pl.col("trade_id").str.replace(r"^0+(\d+)$", "$1"))
         where = pl.col("fund").cast(pl.UInt64) * 2**20 + pl.col("place")
         rows = rows.with_columns(hash=pl.col("trade_id").hash(1) ^ where.hash(2))
         return rows.drop_nulls("trade_id") if rows["trade_id"].has_nulls() else rows

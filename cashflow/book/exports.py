@@ -55,7 +55,7 @@ class Adapter:
 
     def tidy(self, raw: dict[str, Any]) -> dict[str, Any]:
         """Exports give a clearing speed on every row, also where it says only what is usual."""
-        usual = {"SH": ("t+1",), "SZ": ("t+1",), "BJ": ("t+1",), "HK": ("t+2",)}
+        usual = {"SH": ("t+1",), "SZ": ("t+1",), "BJ": ("t+1",), "HK": ("t+1", "t+2"), "OTC": ("t+0",)}
         if raw.get("settlement") and fold(raw["settlement"]) in usual.get(
             self._markets.get(fold(raw["market"]), ""), ()
         ):
@@ -129,7 +129,8 @@ class Adapter:
                 ),
                 "amount",
             )
-        return chosen if doubtful and chosen else "HKD"
+        # A file with its own rates is in HKD, whatever the book says of its statements.
+        return chosen if chosen and (doubtful or not (stated or "fx_rate" in self.header.places)) else "HKD"
 
 
 def _listing(security: str) -> str:

@@ -23,7 +23,7 @@ _NAMES = {name: table.name for table in TABLES.values() for name in (table.name,
 _NAMES |= {"clearing": "clearing", "清算": "clearing", "估值表": "valuations"}
 _TABLE_ENDINGS = {".csv", ".tsv", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".pq", ".dbf", ".et"}
 _TABLE_ENDINGS |= {".zip", ".gz", ".rar", ".7z"}
-_PROSE_ENDINGS = {".md", ".rst", ".py", ".sh", ".bat", ".ps1", ".log", ".ok", ".flg", ".md5", ".sha256"}
+_PROSE_ENDINGS = {".md", ".rst", ".log", ".ok", ".flg", ".md5", ".sha256"}
 _LEFTOVERS = re.compile(r"^(\.|~\$|#.*#$|thumbs\.db$|desktop\.ini$|__macosx$)|(~|\.bak|\.sw.|\.orig|\.xlk)$", re.I)
 _OUTPUT_MARKS = (".work", "holds.sqlite", "manifest.json")
 
@@ -165,9 +165,8 @@ def _looks_like_input(path: Path) -> bool:
         start = file.read(4096)
     if start.startswith((b"OFDCFDAT", b"PAR1", b"\x03", b"\x30\x7c", b"\x30\x1a")) or b"<table" in start.lower():
         return True
-    lines = start.splitlines()[:3]
-    counts = [{line.count(mark) for line in lines} for mark in (b",", b"\t", b"|", b";")]
-    return ending in (".txt", ".dat", "") and len(lines) > 1 and any(len(c) == 1 and min(c) > 1 for c in counts)
+    rows = [max(map(line.count, (b",", b"\t", b"|", b";"))) for line in start.splitlines()[:20]]
+    return ending in (".txt", ".dat", "") and any(count > 1 and rows.count(count) > 1 for count in rows)
 
 
 def _stray(source: str) -> Text:

@@ -49,7 +49,7 @@ def open_sheets(source: str, data: bytes, table: Table, context: Context) -> lis
         return [delimited.read(content[0], table, own, context.reading(source, table.name, encoding=content[1]))]
 
     filled = [grid for grid in content if any(cell.strip() for row in grid.rows for cell in row)]
-    located = [(grid, headers.locate(grid.rows, table, own)) for grid in filled]
+    located = [(grid, headers.locate(grid.rows, table, own, grid.title)) for grid in filled]
     # One stray word that is also a header does not make a cover sheet a table.
     least = min(2, max((len(found[1].places) for _, found in located if found), default=0))
     if not least:

@@ -16,7 +16,7 @@ from cashflow.core.text import Text, clip, closest
 
 SEARCHED_ROWS = 50
 _POWERS = {"元": 0, "人民币": 0, "人民币元": 0, "cny": 0, "rmb": 0, "yuan": 0, "千元": 3, "万": 4, "万元": 4}
-_POWERS |= {"百万元": 6, "亿": 8, "亿元": 8}
+_POWERS |= {"百万元": 6, "千万元": 7, "亿": 8, "亿元": 8}
 _UNITS = {
     "money": _POWERS,
     "number": {"元": 0, "股": 0, "份": 0, "万股": 4, "万份": 4},
@@ -77,12 +77,15 @@ def match(cells: Sequence[object], table: Table, own: Mapping[str, str], power: 
     return Header(names, {column: by_rank[min(by_rank)] for column, by_rank in ranked.items()}, powers)
 
 
-def locate(rows: Sequence[Sequence[object]], table: Table, own: Mapping[str, str]) -> tuple[int, Header] | None:
+def locate(
+    rows: Sequence[Sequence[object]], table: Table, own: Mapping[str, str], title: str = ""
+) -> tuple[int, Header] | None:
     """The first of the rows that name the most columns, if any names enough."""
     best: tuple[int, Header] | None = None
-    power = 0
+    power = title_power(title) or 0
     for at, row in enumerate(rows[:SEARCHED_ROWS]):
-        header = match(row, table, own, power)
+        beside = " ".join(cell for cell in map(clean, row) if re.match(r"(金额|货币)?单位", cell))
+        header = match(row, table, own, title_power(beside) or power)
         if len(header.places) > (len(best[1].places) if best else 0):
             best = at, header
             if len(header.places) > 1 and all(c.name in header.places for c in table.columns if c.required):
@@ -92,9 +95,9 @@ def locate(rows: Sequence[Sequence[object]], table: Table, own: Mapping[str, str
 
 
 def title_power(title: str) -> int | None:
-    """A title such as 单位：万元 sets the unit of every amount below it."""
-    unit = re.search(r"单位:(?:人民币)?(百万元|[千万亿]?元)", fold(title))
-    return _POWERS[unit[1]] if unit else None
+    """A title such as 单位：万元 or 成交明细（万元） sets the unit of every amount below it."""
+    unit = re.search(r"(?<![\d.百千十])((?:百万|千万|[千万亿])元)|单位\W{0,3}(?:人民币)?\W?([万亿])", fold(title))
+    return _POWERS[unit[1] or unit[2]] if unit else None
 
 
 def describe(header: Header, table: Table, reading: Reading) -> None:

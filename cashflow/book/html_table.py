@@ -17,6 +17,8 @@ class _Tables(HTMLParser):
         super().__init__()
         self.done: list[list[list[str]]] = []
         self.open: list[list[list[str]]] = []
+        self.outside: list[str] = []
+        self.merged: dict[int, list[tuple[int, int, int]]] = {}  # By the id of a table.
         self._cell: int | None = None
         self._spanning: dict[int, int] = {}  # A column -> how many more rows a cell above covers.
 
@@ -35,6 +37,8 @@ class _Tables(HTMLParser):
             row += [""] * max(spans.get("colspan", 1), 1)
             if spans.get("rowspan", 1) > 1:
                 self._spanning |= dict.fromkeys(range(self._cell, len(row)), spans["rowspan"] - 1)
+                first = len(self.open[-1]) - 1
+                self.merged.setdefault(id(self.open[-1]), []).append((self._cell, first, first + spans["rowspan"] - 1))
 
     def _pass_spans(self, row: list[str]) -> None:
         while self._spanning.get(len(row)):
@@ -52,6 +56,8 @@ class _Tables(HTMLParser):
     def handle_data(self, data: str) -> None:
         if self._cell is not None:
             self.open[-1][-1][self._cell] += data
+        elif data.strip():
+            self.outside.append(data)
 
 
 def read(text: bytes, encoding: str) -> list[Grid]:
@@ -71,5 +77,8 @@ def read(text: bytes, encoding: str) -> list[Grid]:
                 "是网页或 XML，其中没有普通表格。请另存为 xlsx 或 CSV。",
             )
         )
-    tables = [[[cell.strip() for cell in row] for row in rows] for rows in parser.done]
-    return [Grid(f"table {number}", rows, "HTML", encoding) for number, rows in enumerate(tables, 1)]
+    title, grids = " ".join(parser.outside), []
+    for number, rows in enumerate(parser.done, 1):
+        cells, merged = [[cell.strip() for cell in row] for row in rows], parser.merged.get(id(rows), [])
+        grids.append(Grid(f"table {number}", cells, "HTML", encoding, merged=merged, title=title))
+    return grids

@@ -126,6 +126,7 @@ class Book:
             duplicates.check_files(self.context.readings, folder.hashes, self.problems)
             folder.check_unchanged()
         self.notes += self.codes.notes.values()
+        self.findings += duplicates.typed_confirmations(self.tables["registrar"], self.context.readings, self.code)
         for reading in self.context.readings:
             for text in reading.warnings:
                 place = Text(f"{reading.source}:", f"{reading.source}：")

@@ -43,6 +43,8 @@ class Grid(NamedTuple):
     format: str
     encoding: str | None = None
     hidden: bool = False
+    merged: Sequence[tuple[int, int, int]] = ()  # The column, first row and last row of cells merged downward.
+    title: str = ""  # Text outside the rows.
 
 
 def read_ahead(chunks: Iterator[T]) -> Iterator[T]:
@@ -73,8 +75,10 @@ def accept_header(
     headers.describe(header, table, reading)
     for row, line in zip(rows[:at], lines, strict=False):
         cells = [cell for cell in map(clean, row) if cell]
-        figures = sum(bool(re.fullmatch(r"[-(]?[\d,./-]+\)?", cell)) for cell in cells)
-        if figures >= 2 and len(cells) >= 3 and not any(cell.endswith(":") for cell in cells):
+        reading.titles.append(cells)
+        figures = [cell for cell in cells if re.fullmatch(r"[-(]?[\d,./-]+\)?", cell)]
+        only_dates = all(re.fullmatch(r"20\d\d[-/.]?\d\d?[-/.]?\d\d?", figure) for figure in figures)
+        if len(figures) >= 2 and not only_dates and len(cells) >= 3 and not any(c.endswith(":") for c in cells):
             text = Text(
                 "this row is above the header, but looks like data. Move it below, or delete it.",
                 "此行在表头之上，但像是数据。请移到表头之下或删除。",
@@ -98,6 +102,12 @@ def frame_of(rows: Rows, lines: Sequence[int], header: headers.Header) -> pl.Dat
 
 def from_grid(grid: Grid, at: int, header: headers.Header, table: Table, reading: Reading) -> Sheet:
     check_rows(len(grid.rows))
+    # A merged code, date or choice holds for each of its rows. A merged amount is one amount.
+    shared = {place for c in table.columns if not c.numeric for place in header.places.get(c.name, ())}
+    for column, first, last in grid.merged:
+        for row in grid.rows[first + 1 : last + 1] if first > at and column in shared else ():
+            if any(row) and column < min(len(row), len(grid.rows[first])):
+                row[column] = grid.rows[first][column]
     lines, body, width = range(1, len(grid.rows) + 1), grid.rows[at + 1 :], header.width
     accept_header(grid.rows, lines, at, header, table, reading)
     if grid.format != "HTML":  # In a workbook a cell cannot slip out of its column.

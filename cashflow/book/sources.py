@@ -94,8 +94,12 @@ class Sources:
             data = self.read(source)
             return [] if native and native(source, data) else formats.open_sheets(source, data, table, context)
         given = self._frames[source]
+        if hasattr(given, "select_dtypes"):  # A pandas column of mixed types may well be one that is not read.
+            given = given.astype(dict.fromkeys(given.columns[given.dtypes == "object"], "string"))
         try:
             frame = given if isinstance(given, pl.LazyFrame) else pl.DataFrame(given).lazy()
+            if not frame.collect_schema():
+                return []
         except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
             raise Invalid(Text(f"is not a frame: {error}", f"不是数据表：{error}")) from None
         own = context.settings.columns.get(table.name, {})

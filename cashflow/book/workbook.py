@@ -36,16 +36,16 @@ def read(data: bytes) -> list[Grid]:
         is_xlsx = data.startswith(b"PK")
         doubtful = _inspect(data) if is_xlsx else True
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        grids = {
-            sheet.name: Grid(
-                sheet.name,
-                [list(map(_text, row)) for row in book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)],
+        grids = {}
+        for about in (about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet):
+            sheet = book.get_sheet_by_name(about.name)
+            grids[about.name] = Grid(
+                about.name,
+                [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)],
                 "xlsx" if is_xlsx else "xls",
-                hidden=sheet.visible != SheetVisibleEnum.Visible,
+                hidden=about.visible != SheetVisibleEnum.Visible,
+                merged=[(column, first, last) for (first, column), (last, _) in sheet.merged_cell_ranges or ()],
             )
-            for sheet in book.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet
-        }
         for name, row, column, text in (_xlsx_patches if is_xlsx else _xls_patches)(data) if doubtful else ():
             rows = grids[name].rows
             rows += [[] for _ in range(len(rows), row + 1)]
@@ -78,7 +78,8 @@ def _inspect(data: bytes) -> bool:
         unpacked = sum(member.file_size for member in archive.infolist())
         if unpacked > MOST_UNPACKED:
             raise too_large(Text("bytes when unpacked", "字节（解压后）"), unpacked, MOST_UNPACKED)
-        archive.getinfo("xl/workbook.xml")
+        if "xl/workbook.xml" not in archive.namelist():
+            raise ValueError("a zip archive, but not xlsx")
         for member in archive.infolist():
             content = archive.read(member)  # It stops at the stated size, so a false one fails here.
             if member.filename.endswith("styles.xml"):

@@ -90,6 +90,7 @@ ALERTS = {
     "fee_unknown": Text("fee unknown", "费用未计入"),
     "clearing_mismatch": Text("clearing mismatch", "与结算数据不符"),
     "clearing_failed": Text("failed settlement", "交收失败"),
+    "possible_duplicate": Text("possible duplicate", "疑似重复"),
     "input_ignored": Text("input not read", "有内容未读取"),
     "unbooked_fill": Text("fill not in the book", "成交未入账簿"),
     "holds_unreadable": Text("holds unreadable", "冻结记录不可用"),

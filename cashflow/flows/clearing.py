@@ -15,13 +15,15 @@ from cashflow.core.text import Text
 from cashflow.flows.events import event_leg
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.open_repos import project_maturities
+from cashflow.flows.repeated_events import drop_repeated_events
 from cashflow.flows.trades import date_mismatch
 from cashflow.terms.timing import Leg, Timing
 
 _DAY = ["fund", "market", "day"]
 _GROSS = ~pl.col("channel").is_in(["exchange", "connect"])
 # A day's trades come in parts, and CSDC sends some parts in files of their own.
-_PART = pl.format("{} {} {}", _GROSS, pl.col("product") == "repo", pl.col("opened").is_not_null())
+_PART = pl.format("gross={} repo={} maturity={}", _GROSS, pl.col("product") == "repo", pl.col("opened").is_not_null())
+_MATURING = pl.col("part").str.ends_with("maturity=true")
 _CLEARED = pl.when(_GROSS & pl.col("opened").is_null()).then("traded").otherwise("base")
 _COMPUTED = pl.col("product").is_not_null() & ~pl.col("from_csdc")
 
@@ -32,17 +34,19 @@ def add_clearing(ledger: Ledger) -> None:
     _report_failures(ledger, rows.filter("failed"))
     # A trade that failed, or came to nothing, still overrules the same trade in `trades`.
     rows = rows.drop_nulls(["kind", "cleared"]).with_columns(amount=pl.when("failed").then(0).otherwise("amount"))
-    project_maturities(ledger, rows.filter(pl.col("kind").is_in([OPENING, OPEN_REPO]), pl.col("amount") != 0))
+    project_maturities(ledger, rows.filter(pl.col("kind").is_in([OPENING, OPEN_REPO])))
     keys = ["market", "kind", "product", "paying", "gross", "traded", "cleared", "settles"]
     rows = ledger.with_legs(rows.filter(pl.col("kind") != OPEN_REPO), keys, _leg, from_csdc=True)
     is_event = pl.col("kind").is_in(list(EVENT_KINDS))
     trades = _placed(ledger, rows.filter(~is_event).drop("market"))
     _report_dates(ledger, rows.filter(~pl.col("gross"), ~is_event | (pl.col("market") != "HK")))
-    _drop_repeated_events(ledger, rows.filter(is_event))
+    drop_repeated_events(book, rows.filter(is_event, pl.col("amount") != 0))
     ledger.add(rows.filter(is_event, pl.col("amount") != 0))
-    _report_differences(ledger, trades)
+    computed = _placed(ledger, ledger.select(ledger.sums, _COMPUTED, "paying", "opened", "overdue"))
+    whole = _same_trades(computed, trades)
+    _report_differences(ledger, *(_as_one_part(side, whole) for side in (computed, trades)))
     trades = _as_the_book_says(ledger, trades)
-    _drop_computed(ledger, trades)
+    _drop_computed(ledger, *(_as_one_part(side, whole) for side in (computed, trades)))
     ledger.add(trades.filter(pl.col("amount") != 0))
 
 
@@ -77,9 +81,25 @@ def _placed(ledger: Ledger, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.hstack(ledger.legs.select("market", day=_CLEARED, part=_PART)[rows["leg"]])
 
 
-def _drop_computed(ledger: Ledger, cleared: pl.DataFrame) -> None:
+def _same_trades(computed: pl.DataFrame, cleared: pl.DataFrame) -> pl.DataFrame:
+    """The days on which both sides bought and sold the same amounts. An export seldom says what settles gross."""
+
+    def turnover(rows: pl.DataFrame) -> pl.DataFrame:
+        size = pl.col("principal").cast(pl.Int128)
+        opening = rows.filter(~_MATURING)
+        return opening.group_by(_DAY).agg(out=size.filter("paying").sum(), back=size.filter(~pl.col("paying")).sum())
+
+    return turnover(computed).join(turnover(cleared), on=[*_DAY, "out", "back"]).select(*_DAY, whole=True)
+
+
+def _as_one_part(rows: pl.DataFrame, whole: pl.DataFrame) -> pl.DataFrame:
+    merged = pl.when(pl.col("whole") & ~_MATURING).then(pl.lit("all")).otherwise("part")
+    return rows.join(whole, on=_DAY, how="left").with_columns(part=merged)
+
+
+def _drop_computed(ledger: Ledger, computed: pl.DataFrame, cleared: pl.DataFrame) -> None:
     """Where CSDC has the day but not that part of it, a file may be missing: payments stay, and receipts go."""
-    sums = _placed(ledger, ledger.select(ledger.sums, _COMPUTED & ~pl.col("overdue"), "paying"))
+    sums = computed.filter(~pl.col("overdue"))
     parts = cleared.select(*_DAY, "part").unique()
     replaced = sums.join(parts, on=[*_DAY, "part"], how="semi")
     unconfirmed = sums.filter(~pl.col("paying")).join(parts, on=_DAY, how="semi")
@@ -109,9 +129,8 @@ def _current(ledger: Ledger, rows: pl.DataFrame, day: str) -> pl.Series:
     return ledger.still_open(rows) | (rows[day] >= last)
 
 
-def _report_differences(ledger: Ledger, cleared: pl.DataFrame) -> None:
+def _report_differences(ledger: Ledger, computed: pl.DataFrame, cleared: pl.DataFrame) -> None:
     book = ledger.book
-    computed = _placed(ledger, ledger.select(ledger.sums, _COMPUTED, "opened"))
 
     def by_part(rows: pl.DataFrame, name: str) -> pl.DataFrame:
         current = rows.with_columns(current=_current(ledger, rows, "day"))
@@ -144,7 +163,8 @@ def _report_differences(ledger: Ledger, cleared: pl.DataFrame) -> None:
             "Some kinds of trade are not in its files at all: their payments still count, and their receipts do not.",
             "结算文件中完全没有某类成交：其付款仍计入，收款不计入。",
         )
-        text = text.then(missing) if absent else text
+        links = Text("Check that both links' files are in.", "请确认沪、深两个港股通的文件均已放入。")
+        text = text.then(missing) if absent else text.then(links) if market == "HK" else text
         book.findings.append(Finding("clearing_mismatch", book.code(fund), day, text, abs(csdc - trades)))
 
 
@@ -174,31 +194,3 @@ def _report_failures(ledger: Ledger, failed: pl.DataFrame) -> None:
             "如仍须支付，请填入其他收支表。",
         )
         book.findings.append(Finding("clearing_failed", book.code(fund), book.as_of, text, abs(amount)))
-
-
-def _drop_repeated_events(ledger: Ledger, cleared: pl.DataFrame) -> None:
-    """A coupon that the desk typed in ahead must not count again when CSDC pays it."""
-    book, key = ledger.book, ["fund", "date", "size", "nth"]
-    events = book.tables["events"].with_row_index("at")
-    typed = events.filter(
-        pl.col("status").is_null(), pl.col("kind").is_in([*cleared["kind"].unique(), "coupon", "dividend"])
-    )
-    typed = typed.with_columns(size=pl.col("amount").abs()).with_columns(nth=pl.int_range(pl.len()).over(key[:3]))
-    paid = cleared.select(
-        "fund", size=pl.col("amount").abs(), date=pl.when(pl.col("market") == "HK").then("cleared").otherwise("settles")
-    )
-    paid = pl.concat(
-        [
-            paid,
-            paid.group_by("fund", "date").agg(pl.sum("size"), pl.len()).filter(pl.col("len") > 1).select(paid.columns),
-        ]
-    )
-    twice = typed.join(paid.with_columns(nth=pl.int_range(pl.len()).over(key[:3])), on=key, how="semi")
-    for source, line in twice.select("source", "line").iter_rows():
-        book.notes.append(
-            Text(
-                f"{source}:{line} is in CSDC's files too, and counts once.",
-                f"{source}:{line} 与结算文件重复，只计一次。",
-            )
-        )
-    book.tables["events"] = events.filter(~pl.col("at").is_in(twice["at"].implode())).drop("at")

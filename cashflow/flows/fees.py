@@ -21,15 +21,16 @@ from cashflow.terms.timing import Timing
 _LEFT_OUT = {"management_fee": "own_managed", "custody_fee": "own_custodied"}
 
 
-def _accrual_days(timing: Timing, end: date) -> Iterator[tuple[date, date, int]]:
+def _accrual_days(timing: Timing, since: date, end: date) -> Iterator[tuple[date, date, int]]:
     """The day of payment, a day that it pays for, and the days in that year."""
-    month = month_start(timing.as_of)
+    month = month_start(since)
     while month <= end:
         rule, eve = timing.rule("fund.fee_window", month), month - timedelta(1)
         first, last = (timing.calendars[rule.calendar].shift(eve, count) for count in (1, rule.days))
-        if timing.as_of <= last and first <= end:
+        pays = timing.as_of if first <= timing.as_of <= last else first
+        if since < pays <= end:
             for day in range(1, eve.day + 1):
-                yield max(first, timing.as_of), eve.replace(day=day), 365 + isleap(eve.year)
+                yield pays, eve.replace(day=day), 365 + isleap(eve.year)
         month = month_start(month, 1)
 
 
@@ -38,8 +39,11 @@ def add_fees(ledger: Ledger) -> None:
     fees = book.tables["fees"]
     if fees.is_empty():
         return
+    since = min(book.funds["balance_date"].unique())  # A fee that fell due after a stale balance is not in it.
     days = [
-        (n, *day) for n in book.funds["timing"].unique() for day in _accrual_days(book.timings[n], book.horizon.end)
+        (n, *day)
+        for n in book.funds["timing"].unique()
+        for day in _accrual_days(book.timings[n], since, book.horizon.end)
     ]
     if not days:
         return
@@ -52,6 +56,7 @@ def add_fees(ledger: Ledger) -> None:
     events = book.tables["events"].filter(pl.col("status").ne_missing("cancelled"))
     accruals = (
         fees.join(calendar, on="timing")
+        .filter(pl.col("pays") > pl.lit(book.funds["balance_date"]).gather(pl.col("fund")))
         .with_columns(month=pl.col("pays").dt.month_start())
         .join(
             events.select("fund", "kind", month=pl.col("date").dt.month_start()),

@@ -1,66 +1,132 @@
-"""Projects the maturity of each repo that CSDC shows open. It is known best from its opening, then from the
-list of open repos (wdq), then from `trades`, and counts once.
+"""Projects the maturity of each repo that CSDC shows open, and counts it once.
+
+A repo may be known three ways: from its opening, from the list of open repos (wdq), and from `trades`.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from datetime import date
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from cashflow.book.native.csdc_layouts import OPENING
 from cashflow.book.reading import report_rows
+from cashflow.core.findings import Finding
+from cashflow.core.money import show
 from cashflow.core.text import Text
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import Plan, Shape, plan_trade, second_cash
 from cashflow.terms.timing import Leg, Timing
 
-_OPENED = ["fund", "market", "traded", "gross"]
+_OPENED = ["fund", "market", "traded"]
+_PART: dict[str, Any] = {"fund": pl.UInt32, "leg": pl.UInt32, "source": pl.String}
 _UNKNOWN = Text(
     "this repo's rate or maturity cannot be told from the record. Add its trade to trades, or the day's wdq file.",
     "无法由此记录确定回购的利率或到期日。请在成交表中补上该笔成交，或放入当日的 wdq 文件。",
 )
 
 
+class Part(NamedTuple):
+    """What one source says of one fund's repos of one day, direction and maturity."""
+
+    fund: int
+    leg: int
+    source: str  # opening, listed or booked
+    matures: date
+    cleared: bool  # CSDC's files have that day's openings of its kind, net or gross.
+    principal: int
+    pending: bool
+
+
 def project_maturities(ledger: Ledger, repos: pl.DataFrame) -> None:
     if repos.is_empty():
         return
-    whole = pl.col("rate").is_not_null() & pl.col("maturity").is_not_null()
-    booked = ledger.select(
-        ledger.sums, pl.col("opened").is_not_null() & ~pl.col("overdue"), "market", "traded", "base", "channel"
+    booked = ledger.select(ledger.sums, pl.col("opened").is_not_null() & ~pl.col("overdue"), "market", "traded")
+    booked = booked.join(repos, on=_OPENED, how="semi").with_columns(told=pl.lit("booked"))
+    # A day's records are used only if all of them can be projected.
+    failed = pl.col("amount") == 0
+    whole = failed | (pl.col("rate").is_not_null() & pl.col("maturity").is_not_null())
+    usable = repos.filter(whole.all().over(*_OPENED, "kind"))
+    cleared = set(usable.filter(pl.col("kind") == OPENING).select(*_OPENED, "gross").rows())
+    told = pl.when(pl.col("kind") == OPENING).then(pl.lit("opening")).otherwise(pl.lit("listed"))
+    rows = _priced(ledger, usable.filter(~failed).with_columns(told=told))
+    sizes = pl.concat(
+        part.select(*_OPENED, "leg", "told", pl.col("principal").cast(pl.Int128)) for part in (rows, booked)
     )
-    booked = booked.with_columns(gross=pl.col("channel") != "exchange")
-    # A day's openings are used only if all of them can be projected.
-    usable = whole.all().over(*_OPENED, "kind")
-    openings = repos.filter(usable, pl.col("kind") == OPENING)
-    listed = repos.filter(usable, pl.col("kind") != OPENING).join(openings, on=_OPENED, how="anti")
-    known = pl.concat([rows.select(_OPENED) for rows in (openings, listed, booked)])
-    lost = repos.filter(~whole).join(known, on=_OPENED, how="anti")
+    lost = repos.filter(~whole).join(sizes, on=_OPENED, how="anti")
     report_rows(ledger.book.problems, lost, lambda _: (None, _UNKNOWN), ledger.book.code)
 
-    plans: dict[tuple[Timing, Leg], Plan] = {}
+    days: dict[tuple[int, str, date, bool], list[Part]] = defaultdict(list)
+    sizes = sizes.group_by(*_OPENED, "leg", "told").sum()
+    for row, pending in zip(sizes.iter_rows(), ledger.still_open(sizes), strict=True):
+        fund, market, traded, number, source, principal = row
+        leg = ledger.entries[number].leg
+        part = Part(
+            fund,
+            number,
+            source,
+            leg.base,
+            (fund, market, traded, leg.channel != "exchange") in cleared,
+            principal,
+            pending,
+        )
+        days[fund, market, traded, leg.paying].append(part)
+    kept = [part[:3] for day, parts in days.items() for part in _choose(ledger, *day, parts)]
+    chosen = pl.DataFrame(kept, schema=_PART, orient="row").rename({"source": "told"})
+    ledger.drop(booked.join(chosen, on=["fund", "leg", "told"], how="anti"))
+    ledger.add(rows.join(chosen, on=["fund", "leg", "told"], how="semi", maintain_order="left"))
 
-    def maturity(
-        timing: Timing, market: str, paying: bool, gross: bool, traded: date, settles: date, ends: date
-    ) -> Leg:
+
+def _total(parts: list[Part]) -> int:
+    return sum(part.principal for part in parts)
+
+
+def _choose(ledger: Ledger, fund: int, market: str, traded: date, repays: bool, parts: list[Part]) -> list[Part]:
+    """An opening is the truth. The list is only inferred, so it never makes a repayment smaller."""
+    openings, listed, booked = ([p for p in parts if p.source == source] for source in ("opening", "listed", "booked"))
+    # Off-net repos may be in a file that is missing, unless the totals show that the book only calls them net.
+    replaced = booked if _total(booked) == _total(openings) else [part for part in booked if part.cleared]
+    known = [*openings, *(part for part in booked if part not in replaced)]
+    disputes = [(openings, replaced)]
+    # The list has only what is still open, so it speaks for no other maturity.
+    for day in () if _total(listed) == _total(known) else {part.matures for part in listed}:
+        theirs, ours = ([part for part in source if part.matures == day] for source in (listed, known))
+        disputes.append((theirs, ours))
+        if not ours or (_total(theirs) > _total(ours)) == repays:
+            known = [*theirs, *(part for part in known if part not in ours)]
+
+    for theirs, ours in disputes:
+        if ours and _total(ours) != _total(theirs) and any(part.pending for part in (*ours, *theirs)):
+            csdc, other, counted = (show(_total(source)) for source in (theirs, ours, known))
+            text = Text(
+                f"Repos of {traded} on {market} are {csdc} in one of CSDC's files, "
+                f"but {other} in another or in trades. "
+                f"The maturity of {counted} is counted.",
+                f"{traded} 的 {market} 回购在一份结算文件中为 {csdc}，在另一份或成交表中为 {other}。"
+                f"已按 {counted} 计入到期款。",
+            )
+            gap = abs(_total(ours) - _total(theirs))
+            ledger.book.findings.append(Finding("clearing_mismatch", ledger.book.code(fund), traded, text, gap))
+    return known
+
+
+def _priced(ledger: Ledger, repos: pl.DataFrame) -> pl.DataFrame:
+    """With each maturity's leg and amount."""
+    plans: dict[int, Plan] = {}
+
+    def maturity(timing: Timing, market: str, lends: bool, gross: bool, traded: date, settles: date, ends: date) -> Leg:
         first = settles if gross else traded
         settlement = ("t0" if first == traded else "dvp") if gross else None
-        shape = Shape(market, "repo", "lend" if paying else "borrow", traded, settlement, first if gross else None)
+        shape = Shape(market, "repo", "lend" if lends else "borrow", traded, settlement, first if gross else None)
         plan = plan_trade(shape._replace(tenor=max((ends - first).days, 0)), timing)
         assert plan.second is not None
-        plans[timing, plan.second] = plan
+        plans[ledger.leg(ledger.book.timings.index(timing), plan.second)] = plan
         return plan.second
 
-    keys = ["market", "paying", "gross", "traded", "settles", "maturity"]
-    rows = ledger.with_legs(pl.concat([openings, listed]), keys, maturity)
-    rows = rows.hstack(ledger.legs.select("base")[rows["leg"]])
-    # The list has only what is still open, so it speaks for no other maturity.
-    relisted = booked.join(rows.filter(pl.col("kind") != OPENING), on=[*_OPENED, "base"], how="semi")
-    ledger.drop(pl.concat([booked.join(openings, on=_OPENED, how="semi"), relisted]))
-
-    made = [plans[ledger.book.timings[ledger.entries[leg].timing], ledger.entries[leg].leg] for leg in rows["leg"]]
-    terms = pl.DataFrame(
-        [(p.sign, p.days, p.year) for p in made], dict.fromkeys(("sign", "days", "year"), pl.Int128), orient="row"
-    )
+    rows = ledger.with_legs(repos, ["market", "paying", "gross", "traded", "settles", "maturity"], maturity)
+    schema: dict[str, Any] = {"leg": pl.UInt32, **dict.fromkeys(("sign", "days", "year"), pl.Int128)}
+    terms = pl.DataFrame([(leg, p.sign, p.days, p.year) for leg, p in plans.items()], schema, orient="row")
     cash = second_cash(*(pl.col(name).cast(pl.Int128) for name in ("sign", "principal", "rate", "days", "year")))
-    ledger.add(rows.hstack(terms).with_columns(amount=cash))
+    return rows.join(terms, on="leg", maintain_order="left").with_columns(amount=cash)

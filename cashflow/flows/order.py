@@ -51,6 +51,11 @@ class Order(NamedTuple):
         return self._replace(amount=amount, fees=self.fees and divide(self.fees * amount, self.amount))
 
 
+def booking(day: date, side: str, in_hkd: bool) -> str:
+    """What a trade must share with a hold, beside its id: order systems start their ids anew each day."""
+    return f"{day} {'out' if side in ('buy', 'lend') else 'in'} {'HKD' if in_hkd else 'CNY'}"
+
+
 @functools.cache
 def _reader(name: str) -> CellReader:
     return CellReader(_COLUMNS[name])
@@ -104,18 +109,32 @@ class Priced:
             flows.append((self.routes[1], rules.second_cash(plan.sign, amount, order.rate, plan.days, plan.year)))
         return flows
 
+    def held_flows(self, amount: int, filled: int) -> list[tuple[Route, int]]:
+        """A loan that is not filled may yet be released, so its interest is only hoped for."""
+        flows = self.flows(amount)
+        if self.plan.second and filled < amount:
+            flows[1] = self.routes[1], self.flows(filled)[1][1] + amount - filled
+        return flows
+
 
 class Pricer:
     """Prices orders on one profile, and remembers each shape's plan."""
 
     def __init__(self, timing: Timing, hkd_rate: int | None) -> None:
         self.timing, self.hkd_rate = timing, hkd_rate
-        self._plans: dict[Shape, Plan] = {}
+        self._plans: dict[tuple[Shape, bool], Plan] = {}
 
-    def price(self, order: Order, hkd_rate: int | None = None) -> Priced:
-        if order.shape not in self._plans:
-            self._plans[order.shape] = rules.plan_trade(order.shape, self.timing)
-        return Priced(order, self._plans[order.shape], self.timing, self.hkd_rate or hkd_rate)
+    def price(self, order: Order) -> Priced:
+        return Priced(order, self._plan(order.shape, placed=False), self.timing, self.hkd_rate)
+
+    def price_held(self, order: Order, hkd_rate: int | None) -> Priced:
+        """It was placed, so it counts even if its day has since been closed, or the book has dropped its rate."""
+        return Priced(order, self._plan(order.shape, placed=True), self.timing, self.hkd_rate or hkd_rate)
+
+    def _plan(self, shape: Shape, placed: bool) -> Plan:
+        if (shape, placed) not in self._plans:
+            self._plans[shape, placed] = rules.plan_trade(shape, self.timing, even_if_shut=placed)
+        return self._plans[shape, placed]
 
     def cutoff(self, priced: Priced) -> int | None:
         """The last moment to instruct its first leg."""

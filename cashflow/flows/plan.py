@@ -109,15 +109,17 @@ def amount_of(quantity: Whole, price: Whole) -> Whole:
     return divide(quantity * price, 100 * RATE_ONE)  # Quantities have four decimals.
 
 
-def plan_trade(shape: Shape, timing: Timing) -> Plan:
+def plan_trade(shape: Shape, timing: Timing, even_if_shut: bool = False) -> Plan:
     try:
-        return _plan(shape, timing)
+        channel = _channel(shape)
+        if not even_if_shut:
+            _check_open(shape, timing)
+        return _plan(shape, channel, timing)
     except CalendarError as error:
         raise Invalid(Text(error.en, error.zh), "tenor" if shape.tenor else "trade_date") from None
 
 
-def _plan(shape: Shape, timing: Timing) -> Plan:
-    channel = _check(shape, timing)
+def _plan(shape: Shape, channel: str, timing: Timing) -> Plan:
     day, kind = shape.trade_date, f"{shape.product}_{shape.side}"
     base = _base_date(shape, channel, timing)
     paying = shape.side in ("buy", "lend")
@@ -184,7 +186,7 @@ def _fees(shape: Shape, timing: Timing) -> tuple[Fee, ...]:
     return tuple(fees)
 
 
-def _check(shape: Shape, timing: Timing) -> str:
+def _channel(shape: Shape) -> str:
     """The trade's channel, if its columns fit together."""
     name, market = shape.market, MARKETS[shape.market]
     if shape.product not in market.sides:
@@ -212,7 +214,11 @@ def _check(shape: Shape, timing: Timing) -> str:
         raise Invalid(text, "settlement")
     if shape.settle_date and shape.settle_date < shape.trade_date and channel not in ("exchange", "connect"):
         raise settles_too_early(shape.settle_date, shape.trade_date)
-    calendar = timing.calendars[market.calendar]
+    return channel
+
+
+def _check_open(shape: Shape, timing: Timing) -> None:
+    name, calendar = shape.market, timing.calendars[MARKETS[shape.market].calendar]
     if not calendar.is_open(day := shape.trade_date):
         near = calendar.shift(day, -1), calendar.shift(day, 1)
         text = Text(
@@ -221,7 +227,6 @@ def _check(shape: Shape, timing: Timing) -> str:
             f"{name} 市场在“{day}”休市。相邻开市日为 {near[0]} 和 {near[1]}；如当日确已开市，请写入 calendar.toml。",
         )
         raise MarketClosed(text, "trade_date")
-    return channel
 
 
 def own_time_refused(channel: str, column: str) -> Invalid:

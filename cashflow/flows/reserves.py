@@ -34,6 +34,17 @@ class Reset(NamedTuple):
     ratios: dict[str, int]
 
 
+class Step(NamedTuple):
+    day: date
+    held: int
+    required: int | None
+    top_up: int
+    basis: str
+    ref: str | None = None
+    source: str | None = None
+    line: int | None = None
+
+
 _STEP: dict[str, Any] = {
     "fund": pl.UInt32,
     "account": pl.String,
@@ -53,7 +64,7 @@ def add_reserves(ledger: Ledger) -> pl.DataFrame:
     book, activity = ledger.book, Activity(ledger)
     balances = book.latest.filter(pl.col("account") != "custody").group_by("fund", "account").agg(pl.sum("amount"))
     held = {(fund, account): amount for fund, account, amount in balances.iter_rows()}
-    notices = _notices(book.tables["reserves"])
+    notices = _notices(book.tables["reserves"], book.latest)
     resets = {
         (number, account): _resets(book.timings[number], account, book.horizon.end, activity)
         for number in book.funds["timing"].unique()
@@ -67,8 +78,12 @@ def add_reserves(ledger: Ledger) -> pl.DataFrame:
             walk = _walk(key, held.get(key, 0), notices.get(key, []), resets[timing, account], book, activity)
             for step in walk:
                 steps.append((*key, *step))
-                if step[4] == "unknown" and step[0] <= book.horizon.end and (held.get(key) or fund in activity.traders):
-                    unknown[step[0]].append(account)
+                if (
+                    step.basis == "unknown"
+                    and step.day <= book.horizon.end
+                    and (held.get(key) or fund in activity.traders)
+                ):
+                    unknown[step.day].append(account)
         book.findings += [_unknown(book.code(fund), day, accounts) for day, accounts in unknown.items()]
 
     walked = pl.DataFrame(steps, schema=_STEP, orient="row")
@@ -80,10 +95,12 @@ def add_reserves(ledger: Ledger) -> pl.DataFrame:
     return walked
 
 
-def _notices(rows: pl.DataFrame) -> dict[tuple[int, str], list[Notice]]:
-    """Totals over markets. A market's last notice stands until its next, so that none is released by omission."""
+def _notices(rows: pl.DataFrame, balances: pl.DataFrame) -> dict[tuple[int, str], list[Notice]]:
+    """Totals over markets. A market's last notice, or else its balance, stands: none is released by omission."""
     notices: dict[tuple[int, str], list[Notice]] = defaultdict(list)
     standing: dict[tuple[int, str], dict[str | None, tuple[date, int]]] = defaultdict(dict)
+    for fund, account, market, amount in balances["fund", "account", "market", "amount"].rows() if rows.height else ():
+        standing[fund, account][market] = date.min, amount
     ordered = rows.sort("date", "market").select("fund", "account", "date", "market", "required", "source", "line")
     for fund, account, day, market, required, source, line in ordered.iter_rows():
         key = fund, account
@@ -117,37 +134,29 @@ def _walk(
     resets: list[Reset],
     book: Book,
     activity: Activity,
-) -> Iterator[tuple[Any, ...]]:
-    as_of = book.as_of
-    past = [notice for notice in notices if notice.day < as_of]
+) -> Iterator[Step]:
+    def notified(day: date, notice: Notice, top_up: int) -> Step:
+        return Step(day, held, notice.required, top_up, "notified", None, notice.source, notice.line)
+
+    past = [notice for notice in notices if notice.day < book.as_of]
     if past and held < past[-1].required:
-        yield as_of, held, past[-1].required, past[-1].required - held, "notified", None, *past[-1][2:]
+        yield notified(book.as_of, past[-1], past[-1].required - held)
         held = past[-1].required
     coming = notices[len(past) :]
     months = {notice.day.replace(day=1) for notice in coming}
-    steps: list[Notice | Reset] = [*coming, *(reset for reset in resets if reset.day.replace(day=1) not in months)]
-    for step in sorted(steps, key=lambda step: step.day):
-        if isinstance(step, Notice):
-            day = book.calendars.interbank.next_or_same(step.day)
-            yield day, held, step.required, step.required - held, "notified", None, *step[2:]
-            held = step.required
-        elif past and past[-1].day >= step.day.replace(day=1):
-            yield step.day, held, past[-1].required, 0, "notified", None, *past[-1][2:]
-        elif step.window is None:
-            yield step.day, held, None, 0, "unknown", None, None, None
+    turns: list[Notice | Reset] = [*coming, *(reset for reset in resets if reset.day.replace(day=1) not in months)]
+    for turn in sorted(turns, key=lambda turn: turn.day):
+        if isinstance(turn, Notice):
+            yield notified(book.calendars.interbank.next_or_same(turn.day), turn, turn.required - held)
+            held = turn.required
+        elif past and past[-1].day >= turn.day.replace(day=1):
+            yield notified(turn.day, past[-1], 0)
+        elif turn.window is None:
+            yield Step(turn.day, held, None, 0, "unknown")
         else:
-            required, first, last, days = activity.estimate(*key, step.window, step.ratios)
+            required, first, last, days = activity.estimate(*key, turn.window, turn.ratios)
             # An estimated release is only hoped for.
-            yield (
-                step.day,
-                held,
-                required,
-                max(required - held, 0),
-                "estimated",
-                f"{first}..{last} / {days}",
-                None,
-                None,
-            )
+            yield Step(turn.day, held, required, max(required - held, 0), "estimated", f"{first}..{last} / {days}")
             held = max(held, required)
 
 

@@ -15,6 +15,7 @@ from cashflow.core.findings import Finding
 from cashflow.core.money import LIMIT_FEN
 from cashflow.core.text import Text
 from cashflow.flows import plan as rules
+from cashflow.flows.booked import Booked
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import NEEDS, Fee, Plan, Shape
 
@@ -40,7 +41,7 @@ def _wide(name: str) -> pl.Expr:
 class Trades:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, self.book = ledger, ledger.book
-        self._orders: list[pl.DataFrame] = []
+        self.booked = Booked(ledger)
         self._plans: dict[tuple[int, Shape], tuple[Plan | Invalid | None, tuple[Any, ...]]] = {}
         self._schedules: dict[tuple[Fee, ...], int] = {}
         self._mismatches: dict[tuple[int, date, date], tuple[int, str]] = {}
@@ -61,13 +62,13 @@ class Trades:
             self._report(refused, lambda row: (errors[row["plan"]].column, errors[row["plan"]].text))
             rows = rows.drop_nulls("leg")
         rows = self._checked(rows, plans)
+        self.booked.add(batch, rows, plans["leg"].drop_nulls())
         if rows.is_empty():
             return
         ref = pl.coalesce("trade_id", "order_id", "security") if rows["trade_id"].has_nulls() else "trade_id"
         rows = rows.with_columns(ref=ref, principal="amount")
         self.ledger.add(self._first_legs(rows, plans))
         self.ledger.add(self._second_legs(rows, plans))
-        self._note_orders(rows, plans["leg"].drop_nulls())
         if plans["mismatch"].any():
             self._note_mismatches(rows.filter(plans["mismatch"].gather(rows["plan"])), batch, made)
 
@@ -105,6 +106,8 @@ class Trades:
             worth = rules.amount_of(_wide("quantity"), _wide("price"))
             priced = pl.when(plans["priced"].gather(rows["plan"]), worth < LIMIT_FEN).then(worth)
             rows = rows.with_columns(pl.col("amount").fill_null(priced.cast(pl.Int64, strict=False)))
+        if (rows["fx_rate"] == 0).any():  # Exports fill every cell.
+            rows = rows.with_columns(pl.col("fx_rate").replace(0, None))
         fx_rate = pl.col("fx_rate").fill_null(self.book.settings.hkd_rate or 0)
         failures = rows.select(
             amount=pl.col("amount").fill_null(0) == 0,
@@ -155,19 +158,6 @@ class Trades:
         loans = loans.hstack(plans.select("days", "year", leg="second")[loans["plan"]])
         cash = rules.second_cash(*map(_wide, ("sign", "principal", "rate", "days", "year")))
         return loans.with_columns(amount=cash)
-
-    def _note_orders(self, rows: pl.DataFrame, legs: pl.Series) -> None:
-        """The pre-trade check must know how much of each order the book already has."""
-        if rows["order_id"].null_count() < rows.height:
-            orders = rows["fund", "order_id", "leg", "amount"]
-            if not self.ledger.open_for_all(legs):
-                orders = orders.filter(self.ledger.still_open(rows) | rows["two_legs"])
-            self._orders.append(orders.drop_nulls("order_id") if orders["order_id"].has_nulls() else orders)
-
-    @property
-    def orders(self) -> pl.DataFrame:
-        empty = pl.DataFrame(schema={"fund": pl.UInt32, "order_id": pl.String, "leg": pl.UInt32, "amount": pl.Int64})
-        return pl.concat([empty, *self._orders], rechunk=False)
 
     def _note_mismatches(self, rows: pl.DataFrame, batch: Batch, made: dict[int, Any]) -> None:
         groups = rows.group_by("fund", "plan", "shape", "leg", maintain_order=True).agg(pl.len(), pl.first("line"))

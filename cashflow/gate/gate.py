@@ -153,6 +153,8 @@ class Gate:
         def work(state: State) -> list[Decision]:
             asked = [[order_id, order.to_json()] for order_id, order in basket] if name else None
             if name and (earlier := self._holds.request(now.date(), name)):
+                for _, order in basket:
+                    state.pricer(order.fund)  # It fails if the fund has since become incomplete.
                 return self._repeat(name, asked, *earlier, now.date())
             judged = self._in_turn(state, basket, now)
             held = bool(name) and all(answer for answer, _ in judged)
@@ -182,7 +184,7 @@ class Gate:
                 raise (_in_basket(error, number) if len(basket) > 1 else error) from None
             if answer and priced and order.paying and number < len(basket):
                 trying[order.fund] = cash = cash.copy() if cash is position.cash else cash
-                cash.add(priced.flows(order.amount))
+                cash.add(priced.held_flows(order.amount, 0))
             judged.append((answer, priced))
         return judged
 

@@ -33,7 +33,7 @@ CREATE TABLE holds (
     day TEXT NOT NULL, order_id TEXT NOT NULL, fund TEXT NOT NULL, terms TEXT NOT NULL, hkd_rate INTEGER,
     filled_fen INTEGER NOT NULL, released INTEGER NOT NULL, last_day TEXT NOT NULL, seq INTEGER NOT NULL,
     PRIMARY KEY (day, order_id));
-CREATE INDEX holds_by_fund ON holds (fund, seq);
+CREATE INDEX holds_by_fund ON holds (ltrim(fund, '0'), seq);
 PRAGMA user_version = {HOLDS_FORMAT};
 COMMIT;
 """
@@ -142,7 +142,9 @@ class Holds:
     def live(self, today: date, fund: str | None = None, after: int = 0) -> list[Hold]:
         """Today's holds, and earlier fills whose cash may still be to come. `after` is an event's number."""
         values = {"day": str(today), "since": str(today - _GRACE), "fund": fund, "after": after}
-        return self._holds(f"{'fund = :fund AND seq > :after AND ' * bool(fund)}{_LIVE} ORDER BY seq", values)
+        # A book may lose or regain a code's zeros between runs.
+        own = "ltrim(fund, '0') = ltrim(:fund, '0') AND seq > :after AND " if fund else ""
+        return self._holds(f"{own}{_LIVE} ORDER BY seq", values)
 
     def find(self, today: date, order_id: str) -> Hold | None:
         found = self._holds("day = ? AND order_id = ?", (str(today), order_id))

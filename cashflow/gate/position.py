@@ -31,12 +31,18 @@ class Position:
         self.seen = last_event
 
     def flows(self, hold: Hold) -> Flows:
-        amount = hold.counted(self._state.booked(hold.order_id, hold.order), self._state.as_of)
-        return self.pricer.price(hold.order.part(amount), hold.hkd_rate).flows(amount) if amount else ()
+        fund = hold.order.fund
+        if fund != self._fund and fund in self._state:  # Otherwise it is this fund, spelt with other zeros.
+            return ()
+        booked = self._state.booked(self._fund, hold.order_id, hold.order, hold.hkd_rate)
+        if not (amount := hold.counted(booked, self._state.as_of)):
+            return ()
+        priced = self.pricer.price_held(hold.order.part(amount), hold.hkd_rate)
+        return priced.held_flows(amount, max(hold.filled - booked, 0))
 
     def is_settled(self, hold: Hold) -> bool:
         """Whether the fund's balance already holds all that it did."""
-        routes = self.pricer.price(hold.order, hold.hkd_rate).routes
+        routes = self.pricer.price_held(hold.order, hold.hkd_rate).routes
         return all(route.span()[1] < self.cash.settled for route in routes)
 
 
@@ -63,7 +69,7 @@ def standing(state: State, holds: list[Hold]) -> list[HoldStatus]:
     found, positions = [], {}
     for hold in holds:
         fund = hold.order.fund
-        booked = state.booked(hold.order_id, hold.order) if fund in state else None
+        booked = state.booked(fund, hold.order_id, hold.order, hold.hkd_rate) if fund in state else None
         if hold.day < state.as_of and booked is not None:
             if fund not in positions:
                 positions[fund] = Position(state, fund)

@@ -158,8 +158,9 @@ def _stale(ladder: Ladder) -> list[Finding]:
             book.code(fund),
             book.as_of,
             Text(
-                f"Its last balance is of {day}, not {last}. The opening assumes that all cash since moved as forecast.",
-                f"最新余额是 {day} 的，而非 {last}。日初余额假定此后的收付均已如期发生。",
+                f"Its last balance is of {day}, not {last}. "
+                "The opening assumes that all cash since moved as booked, with no reserve reset.",
+                f"最新余额是 {day} 的，而非 {last}。日初余额假定此后的收付均已如期发生，且其间没有备付金调整。",
             ),
         )
         for fund, day in book.funds.filter(pl.col("balance_date") < last).select("fund", "balance_date").iter_rows()

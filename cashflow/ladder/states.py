@@ -8,6 +8,7 @@ import polars as pl
 
 from cashflow.core.clock import DAY
 from cashflow.ladder.balances import Ladder
+from cashflow.ladder.movements import LATER
 from cashflow.ladder.whatif import Cash
 
 
@@ -23,10 +24,16 @@ def cash_states(ladder: Ladder, funds: pl.Series | None = None) -> Iterator[tupl
     for fund, net, amount in totals.iter_rows():
         nets.setdefault(fund, {})[net] = amount
 
+    afterwards: dict[int, list[tuple[int, int]]] = {}
+    later = ladder.movements.all.filter(pl.col("falls") == LATER).group_by("fund", "at").agg(pl.sum("amount"))
+    for fund, at, amount in later.iter_rows():
+        afterwards.setdefault(fund, []).append((at, amount))
+
     stamps, balances = steps["at"].to_list(), steps["balance"].to_list()
     days, buffers, stop = ledger.balance_day.to_list(), book.funds["buffer"].to_list(), book.horizon.stop
     start = 0
     for count, fund in steps["fund"].rle().struct.unnest().iter_rows():
         own = slice(start, start + count)
-        yield fund, Cash(stamps[own], balances[own], nets.get(fund, {}), (days[fund] + 1) * DAY, stop, buffers[fund])
+        limits = (days[fund] + 1) * DAY, stop, buffers[fund]
+        yield fund, Cash(stamps[own], balances[own], nets.get(fund, {}), *limits, afterwards.get(fund, []))
         start += count

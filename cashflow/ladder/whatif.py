@@ -19,9 +19,20 @@ END = 2**62
 
 class Cash:
     def __init__(
-        self, stamps: list[int], balances: list[int], nets: dict[str, int], settled: int, stop: int, buffer: int
+        self,
+        stamps: list[int],
+        balances: list[int],
+        nets: dict[str, int],
+        settled: int,
+        stop: int,
+        buffer: int,
+        afterwards: Sequence[Sequence[int]],
     ) -> None:
-        """`stamps[0]` starts the horizon and `stop` ends it. What falls before `settled` is in the balance."""
+        """`stamps[0]` starts the horizon and `stop` ends it. What falls before `settled` is in the balance.
+
+        `afterwards` is the book's (stamp, fen) movements past the horizon.
+        """
+        self.afterwards = afterwards
         self._stamps, self._balances, self.nets = stamps, balances, nets
         self.start, self.settled, self.stop, self.buffer = stamps[0], settled, stop, buffer
         self._changes: dict[int, int] = {}
@@ -29,11 +40,11 @@ class Cash:
 
     def to_json(self) -> dict[str, Any]:
         stamps, balances = self.ladder()
-        limits = {"settled": self.settled, "stop": self.stop, "buffer": self.buffer}
+        limits = {"settled": self.settled, "stop": self.stop, "buffer": self.buffer, "afterwards": self.afterwards}
         return {"stamps": stamps, "balances": balances, "nets": self.nets, **limits}
 
     def copy(self) -> Cash:
-        twin = Cash(*self.ladder(), dict(self.nets), self.settled, self.stop, self.buffer)
+        twin = Cash(*self.ladder(), dict(self.nets), self.settled, self.stop, self.buffer, self.afterwards)
         twin._later = dict(self._later)
         return twin
 
@@ -126,7 +137,9 @@ class Trial:
             return None
         own = cash.owed_later(*flows[0]) - cash.owed_later(self._route, 0) if self.beyond else 0
         at = max([*later, self._route.pay.at])
-        return at, cash.ladder()[1][-1] + sum(later.values()), sum(part for _, part in changes) + own
+        # What the book itself pays by then is known to be gone. What it receives can only offset that.
+        gone = min(sum(amount for when, amount in cash.afterwards if when <= at), 0) if self.beyond else 0
+        return at, cash.ladder()[1][-1] + sum(later.values()) + gone, sum(part for _, part in changes) + own
 
     def slack(self, flows: Flows, level: int, before: int = END) -> int:
         """Negative if, at a minute `before`, the balance is below `level` and lower than without the trade."""

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
+from cashflow.flows.booked import Booked
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.states import cash_states
 from cashflow.store import gate_state
-from cashflow.store.gate_state import TRADE, FundRecord, booking
+from cashflow.store.gate_state import FIELD, TRADE, FundRecord
 
 
-def export(
-    folder: Path, ladder: Ladder, orders: pl.DataFrame, held: Collection[str] | None, incomplete: list[str]
-) -> None:
+def export(folder: Path, ladder: Ladder, orders: Booked, held: Collection[str] | None, incomplete: list[str]) -> None:
     """`held` is the order ids that the holds store knows, or None if it could not say."""
     book, touched = ladder.ledger.book, set(incomplete)
-    booked, profiles = _booked(ladder, orders, held), book.funds["profile"].to_list()
+    booked, profiles = _by_fund(orders, book.as_of, held), book.funds["profile"].to_list()
     facts = {
         "as_of": str(book.as_of),
         "horizon_end": str(book.horizon.end),
@@ -30,16 +30,16 @@ def export(
     gate_state.write(folder, facts, book.profiles, (record for record in records if record.fund not in touched))
 
 
-def _booked(ladder: Ladder, orders: pl.DataFrame, held: Collection[str] | None) -> dict[int, str]:
+def _by_fund(booked: Booked, as_of: date, held: Collection[str] | None) -> dict[int, str]:
     """Today's trades may yet meet a hold. Of the earlier ones, only those that have one matter."""
+    orders, order_id = booked.rows, pl.col("order_id").str.strip_chars()
     if orders.is_empty():
         return {}
-    ledger, order_id = ladder.ledger, pl.col("order_id").str.strip_chars()
+    bookings = pl.Series(list(booked.bookings))
     if held is not None:
-        today = (ledger.legs["traded"] == ledger.book.as_of).fill_null(False).gather(orders["leg"])
-        orders = orders.filter(today | order_id.is_in(list(held)) if held else today)
-    bookings = pl.Series([booking(entry.leg.traded, entry.leg.market, entry.leg.kind) for entry in ledger.entries])
-    trade = pl.concat_str(
-        pl.lit(TRADE), order_id.str.replace_all(TRADE, "", literal=True), bookings.gather(orders["leg"]), "amount"
-    )
-    return dict(orders.select("fund", trade=trade).group_by("fund").agg(pl.col("trade").str.join("")).iter_rows())
+        today = bookings.str.starts_with(str(as_of)).gather(orders["booking"])
+        known = order_id.str.strip_chars_start("0").is_in([name.lstrip("0") for name in held])
+        orders = orders.filter(today | known if held else today)
+    fields = order_id.str.replace_all(TRADE, "", literal=True), bookings.gather(orders["booking"]), "amount"
+    trades = orders.select("fund", trade=TRADE + pl.concat_str(fields, separator=FIELD))
+    return dict(trades.group_by("fund").agg(pl.col("trade").str.join("")).iter_rows())

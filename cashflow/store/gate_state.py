@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 
 from calendars.days import Calendars, Schedule
 from cashflow.core.errors import Unavailable, unknown_fund
+from cashflow.core.money import RATE_ONE, divide
 from cashflow.core.text import Text
-from cashflow.flows.order import Order, Pricer
+from cashflow.flows.order import Order, Pricer, booking
 from cashflow.ladder.whatif import Cash
 from cashflow.store.versions import OUTPUT_FORMAT, check_version
 from cashflow.terms.rules import Profile
@@ -32,12 +33,12 @@ class FundRecord(NamedTuple):
     fund: str
     profile: str
     cash: Cash
-    booked: str  # For each trade with an order id: TRADE, `booking`, its amount.
+    booked: str  # For each trade with an order id: TRADE, the id, its `booking` and its amount, with FIELD between.
 
 
-def booking(day: date | None, market: str | None, kind: str) -> str:
-    """What follows the order id. Order systems start their ids anew each day, so the id alone will not do."""
-    return f"{FIELD}{day}{FIELD}{market}{FIELD}{kind}{FIELD}"
+def plain_id(order_id: str) -> str:
+    """As it would be after Excel."""
+    return order_id.lstrip("0") if order_id.isascii() and order_id.isdigit() else order_id
 
 
 def write(folder: Path, facts: Mapping[str, Any], profiles: Mapping[str, Profile], funds: Iterable[FundRecord]) -> None:
@@ -80,7 +81,7 @@ class State:
         self._calendars = Calendars(Schedule(**head["calendars"]))
         self._funds, self._profiles, self._incomplete = head["funds"], head["profiles"], set(head["incomplete"])
         self._pricers: dict[str, Pricer] = {}
-        self._booked: dict[str, dict[str, int]] = {}
+        self._booked: dict[str, dict[tuple[str, str], int]] = {}
 
     def is_current(self) -> bool:
         try:
@@ -114,17 +115,18 @@ class State:
             self._pricers[name] = Pricer(Timing(profile, self._calendars, self.as_of), self.hkd_rate)
         return self._pricers[name]
 
-    def booked(self, order_id: str, order: Order) -> int:
-        """How much of this order the book's trades hold."""
-        if order.fund not in self._booked:
-            totals: dict[str, int] = {}
-            for trade in self._read(*self._entry(order.fund)[3:]).decode().split(TRADE)[1:]:
-                key, _, amount = trade.rpartition(FIELD)
-                totals[key + FIELD] = totals.get(key + FIELD, 0) + int(amount)
-            self._booked[order.fund] = totals
-        shape = order.shape
-        key = order_id + booking(shape.trade_date, shape.market, f"{shape.product}_{shape.side}")
-        return self._booked[order.fund].get(key, 0)
+    def booked(self, fund: str, order_id: str, order: Order, hkd_rate: int | None) -> int:
+        """How much of this order the book's trades hold, in the order's currency."""
+        if fund not in self._booked:
+            totals: dict[tuple[str, str], int] = {}
+            for trade in self._read(*self._entry(fund)[3:]).decode().split(TRADE)[1:]:
+                name, kind, amount = trade.rsplit(FIELD, 2)
+                totals[plain_id(name), kind] = totals.get((plain_id(name), kind), 0) + int(amount)
+            self._booked[fund] = totals
+        shape, name = order.shape, plain_id(order_id)
+        hkd, yuan = (self._booked[fund].get((name, booking(shape.trade_date, shape.side, h)), 0) for h in (True, False))
+        rate = order.fx_rate or hkd_rate
+        return hkd + (divide(yuan * RATE_ONE, rate) if shape.market == "HK" and rate else yuan)
 
     def _read(self, offset: int, length: int) -> bytes:
         with open(self._path, "rb") as file:

@@ -59,6 +59,8 @@ def _expected(rule: str, field: str) -> tuple[Callable[[Any], bool], str]:
             return _among(NAMES)
         case "basis":
             return _among(("agreement", "market", "estimate"))
+        case "mode" if rule == "connect.netting":  # Prefunding is defined on the net.
+            return _among(("net",))
         case "mode":
             return _among(_MODES[rule.rpartition(".")[2]])
         case "time":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from datetime import date, timedelta
+from numbers import Integral
 from typing import NamedTuple
 
 from calendars.days import PROVISIONAL, UNKNOWN, CalendarError, Calendars
@@ -30,10 +31,10 @@ class Horizon(NamedTuple):
 
 
 def horizon(calendars: Calendars, as_of: date, days: int) -> Horizon:
-    if type(days) is not int or not 1 <= days <= MOST_DAYS:
+    if not isinstance(days, Integral) or not 1 <= days <= MOST_DAYS:
         raise CashflowError(
             Text(
-                f"days is {days}. Give a whole number from 1 to {MOST_DAYS}.",
+                f"days is {days!r}. Give a whole number from 1 to {MOST_DAYS}.",
                 f"天数为 {days}，应为 1 至 {MOST_DAYS} 的整数。",
             )
         )
@@ -54,7 +55,7 @@ def horizon(calendars: Calendars, as_of: date, days: int) -> Horizon:
                     f"列出该年的日期并写 confirmed = [{year}]。",
                 )
             )
-    return Horizon(first, end, days)
+    return Horizon(first, end, int(days))
 
 
 def provisional_warning(calendars: Calendars, span: Horizon) -> list[Finding]:

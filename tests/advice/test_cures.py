@@ -98,3 +98,8 @@ def test_borrowing_stays_within_the_room(tmp_path, funds, rooms):
     loans = cashflow.forecast(folder).cures.filter(side="borrow")
     assert loans["room"].to_list() == rooms
     assert loans["status"].to_list() == ["open" if room >= 200 else "no_room" for room in rooms]
+
+
+def test_an_overdraft_that_ends_at_midnight_has_nothing_to_cure(tmp_path):
+    result = forecast(tmp_path, cash="-1", events="fund,date,kind,amount,time\n000001,2026-12-07,coupon,5,00:00")
+    assert (result.alerts["code"].to_list(), result.cures.filter(OFFERED).height) == (["intraday_shortfall"], 0)

@@ -56,3 +56,8 @@ def test_reconcile_names_the_movement_that_explains_a_gap(tmp_path):
     table = pl.read_parquet(tmp_path / "out" / "reconciliation.parquet")
     assert table.select("days_ahead", "gap", "movement_id").rows() == [(0, 0, None), (1, -37, 2), (2, 1, None)]
     assert "37.00 at 2026-12-08 17:00 (coupon) may not have happened" in done.out
+
+
+def test_a_redemption_past_the_horizon_is_not_passed_off_as_tested(tmp_path):
+    done = cli("stress", book(tmp_path, **PARTS), "--days", "3")
+    assert (done.status, "--days" in done.err) == (2, True)

@@ -1,5 +1,6 @@
 """Each error gives its message and status 2, with no traceback, and leaves the last output alone."""
 
+import pandas
 import polars as pl
 import pytest
 
@@ -119,5 +120,7 @@ def test_keep_going_forecasts_only_the_funds_that_errors_do_not_touch(tmp_path, 
 def test_frames_in_memory_are_a_book():
     balances = pl.DataFrame({"fund": ["A"], "date": ["2026-12-04"], "amount": [0.1 + 0.2]})
     assert str(cashflow.forecast({"balances": balances}, "2026-12-07", 1).positions["closing"].item()) == "0.30"
+    mixed = pandas.DataFrame({"fund": ["A", "A"], "date": "2026-12-07", "kind": "fee", "amount": 1, "other": ["x", 5]})
+    assert cashflow.forecast({"balances": balances, "events": mixed, "trades": []}, "2026-12-07").flows.height == 2
     with pytest.raises(cashflow.BookError, match='Did you mean "trades"'):
         cashflow.forecast({"balances": balances, "trade": balances}, "2026-12-07")

@@ -119,6 +119,7 @@ def test_clearing_feeds_the_reserve_estimate_before_fees(tmp_path):
         (w.jsmx(-1, JSFS="777"), "JSFS"),
         (w.jsmx("-1x"), "SJSF"),
         (w.jsmx(-1, SJSF=""), "SJSF"),
+        (w.jsmx(-1, SJSF=0), "SJSF: blank or 0"),
         (OPENING | {"JG1": ""}, "rate or maturity cannot be told"),
     ],
 )
@@ -202,8 +203,9 @@ def valuation(folder, name, rows, **parts):
 def test_only_csdcs_part_of_the_reserve_and_the_demand_deposit_are_read(tmp_path):
     accounts = [
         ("1002", "银行存款", 9999),
-        ("1002.01", "活期存款", 505),
-        ("1002.01.01", "本金", 500),
+        ("1002.01", "活期存款", 545),
+        ("1002.01.01", "示例信用债定期开放基金托管户", 500),
+        ("1002.01.02", "定期存款", 40),
         ("1002.01.99", "应计利息", 5),
         ("1021", "结算备付金", 130),
         ("1021.01", "上交所", 100),
@@ -222,13 +224,16 @@ def test_a_product_name_maps_to_its_fund_but_a_longer_name_does_not(tmp_path):
         **valuation(tmp_path, "a.xlsx", w.flat_valuation("某行___示例纯债___专用表", "20261204", FLAT), **accounts)
     )
     assert result.funds["fund"].to_list() == ["F7"]
-    other = valuation(tmp_path, "a.xlsx", w.flat_valuation("示例纯债二号", "20261204", FLAT), **accounts)
+    other = valuation(tmp_path, "a.xlsx", w.flat_valuation("示例纯债（二期）", "20261204", FLAT), **accounts)
     assert "do not give one fund" in refusal(**other)
 
 
 @pytest.mark.parametrize(
     ("accounts", "says"),
-    [(FLAT[:1], "may be cut short"), ([("1002", "银行存款", 500), FLAT[1]], "cannot be told from term deposits")],
+    [
+        (FLAT[:1], "may be cut short"),
+        ([("1002", "银行存款", 500), ("100203", "托管户", 500), FLAT[1]], "cannot be told from term deposits"),
+    ],
 )
 def test_a_valuation_table_that_does_not_say_enough(tmp_path, accounts, says):
     assert says in refusal(**valuation(tmp_path, "000001.xlsx", w.flat_valuation("", "20261204", accounts)))
@@ -238,3 +243,49 @@ def test_a_balance_given_in_both_places_must_agree(tmp_path):
     files = {"valuations/000001.xlsx": w.xlsx(w.flat_valuation("", "20261204", FLAT))}
     assert forecast(tmp_path, cash="500", files=files).positions["opening"][0] == 500
     assert '"500.00" is 501.00 at balances.csv:2' in cli("validate", book(tmp_path, cash="501", files=files)).err
+
+
+def test_a_trade_that_the_export_calls_net_and_csdc_clears_gross_is_one_trade(tmp_path):
+    files = clearing(SJSMX=[w.shenzhen("MX", -100, YWLB="JY01", JSFS="N")])
+    result = forecast(tmp_path, trades=f"{TRADE}\n000001,2026-12-04,SZ,bond,buy,100,0", **files)
+    assert (ladder(result), result.alerts.height) == (["12-07 10:00 -100.00"], 0)
+
+
+@pytest.mark.parametrize("differs", [{"CJRQ": "", "QSRQ": "20261207"}, {"ZXBH": "", "SFJE": -101}, {"JSFS": ""}])
+def test_a_result_need_not_repeat_every_field_of_its_notice(tmp_path, differs):
+    gross = {"YWLB": "JY01", "JSFS": "N", "YWLSH": "77"}
+    files = clearing(SJSMX=[w.shenzhen("MX", -100, **gross)], SJSJG=[w.shenzhen("JG", -100, **gross | differs)])
+    assert forecast(tmp_path, **files).flows["amount"].to_list() == [differs.get("SFJE", -100)]
+
+
+def test_a_trade_that_fails_and_then_settles_counts(tmp_path):
+    results = [[w.shenzhen("JG", -100, YWLB="JY01", JSFS="N", JSBZ=mark)] for mark in "NY"]
+    assert ladder(forecast(tmp_path, **clearing(SJSJG=results[0], SJSJG_=results[1]))) == ["12-07 10:00 -100.00"]
+
+
+@pytest.mark.parametrize(
+    ("layouts", "trades", "repaid"),
+    [
+        ({"wdq": [OPEN | {"SL1": 365}]}, BORROWED, "-36506.00"),
+        ({"wdq": [OPEN | {"SL1": 73000}]}, BORROWED, "-73012.00"),
+        ({"jsmx": [OPENING], "wdq": [OPEN | {"SL1": 73000}]}, None, "-73012.00"),
+        ({"jsmx": [OPENING]}, BORROWED.replace("borrow", "lend"), "-36506.00"),
+    ],
+)
+def test_sources_that_disagree_on_a_repo_never_shrink_its_repayment_in_silence(tmp_path, layouts, trades, repaid):
+    result = forecast(tmp_path, trades=trades, **clearing(**layouts))
+    assert (ladder(result), result.alerts["code"].to_list()) == ([f"12-07 10:00 {repaid}"], ["clearing_mismatch"])
+
+
+@pytest.mark.parametrize(("typed", "flows", "warnings"), [("20261206,coupon,7", 1, 0), ("20261207,coupon,7.01", 2, 1)])
+def test_a_typed_coupon_beside_csdcs(tmp_path, typed, flows, warnings):
+    files = clearing(SJSJG=[w.shenzhen("JG", 7, YWLB="QPPX", JSFS="")])
+    result = forecast(tmp_path, events=f"fund,date,kind,amount\n000001,{typed}", **files)
+    assert (result.flows.height, len(alerts(result, "possible_duplicate"))) == (flows, warnings)
+
+
+def test_confirmations_that_are_skipped_or_also_typed_raise_a_warning(tmp_path):
+    typed = "fund,date,kind,amount\n000001,2026-12-03,subscription,1000"
+    files = {"registrar/a.TXT": w.ofd(CONFIRMATIONS)}
+    result = forecast(tmp_path, settings='unmapped_accounts = "skip"', registrar=typed, files=files)
+    assert set(result.alerts["code"]) == {"input_ignored", "possible_duplicate"}

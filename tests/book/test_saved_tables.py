@@ -144,6 +144,19 @@ STATEMENT = "基金代码,委托日期,成交日期,交易市场,买卖标志,�
         ("events.xls", w.xls([EVENT, [*FEE[:4], "#N/A"]]), 'events.xls:2: time: "#N/A"'),
         ("events.xlsx", w.xlsx({"a": [EVENT, FEE], "b": [FEE]}), "events.xlsx[b]:1: looks like data"),
         ("events.xlsx", w.xlsx({"a": [EVENT, FEE], "b": [EVENT]}, hidden="b"), "events.xlsx[b]: is hidden"),
+        (
+            "events.csv",
+            "fund,date,kind,amount\n000001,2026-12-07,fee,1\n注：单位：万元",
+            "a unit that the header does not",
+        ),
+        ("events.csv", "fund,date,kind,amount\n#N/A,2026-12-07,fee,#N/A", 'amount: "#N/A"'),
+        ("events.csv", "note,fund,date,kind,amount\n复核后补付,,2026-12-07,fee,¥9", "fund: blank"),
+        ("fills.txt", "a title\na\tb\tc\n1\t2\t3", "fills.txt: looks like input"),
+        (
+            "trades/a.SH",
+            f"{TRADE},trade_id" + "".join(f"\n1,20261207,SH,bond,buy,1,0,{n}" for n in ("07", "7")),
+            "twice",
+        ),
         ("events.xlsx", w.xlsx([EVENT, FEE])[:-200], "not a workbook that can be read"),
         ("events.xls", w.html([EVENT, FEE])[:-30], "cut short"),
         ("trades.csv", STATEMENT, "the cash date"),
@@ -186,7 +199,13 @@ def test_a_cell_shown_as_a_percentage_is_read_as_shown(tmp_path, save):
     assert ladder(forecast(tmp_path, files={"trades.xls": save(rows)}))[1] == "12-09 10:00 10001.00"
 
 
-@pytest.mark.parametrize("head", ["fund,date,kind,金额（万元）", "单位：万元\nfund,date,kind,amount"])
+@pytest.mark.parametrize(
+    "head",
+    [
+        "fund,date,kind,金额（万元）",
+        *(f"{title}\nfund,date,kind,amount" for title in ("单位：万元", "收支明细（万元）", "单位 万")),
+    ],
+)
 def test_a_header_or_a_title_sets_the_unit(tmp_path, head):
     assert ladder(forecast(tmp_path, events=f"{head}\n000001,2026-12-07,fee,1.234567")) == ["12-07 15:00 -12345.67"]
 
@@ -237,3 +256,24 @@ def test_a_value_in_the_far_corner_is_refused_before_the_grid_is_built(tmp_path)
         for name in old.namelist():
             new.writestr(name, old.read(name).replace(b'r="D2"', b'r="XFD1048576"'))
     assert "used area" in refusal(tmp_path, files={"events.xlsx": stream.getvalue()})
+
+
+def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):
+    rows = [["fund", "date", "account", "market", "amount"], ["000001", "2026-12-04", "托管户", "", 100]]
+    rows += [["000001", "2026-12-04", "备付金", "上海", 20], ["000001", "2026-12-04", "", "深圳", 3]]
+    result = forecast(tmp_path, balances=None, files={"余额.xlsx": w.xlsx(rows, merged="C3:C4")})
+    assert result.positions.select("opening", "reserve").row(0) == (100, 23)
+
+
+@pytest.mark.usefixtures("either_reader")
+@pytest.mark.parametrize(("total", "warnings"), [(100, 0), (900, 1)])
+def test_a_total_above_the_rows_shows_that_some_are_missing(tmp_path, total, warnings):
+    rows = [["序号", *EVENT], [1, *FEE], [""] * 6, ["合计：1笔", "", "", "", total, ""]]
+    result = forecast(tmp_path, files={"events.csv": w.text(rows, quoting=csv.QUOTE_ALL)})
+    assert (ladder(result), len(alerts(result, "input_ignored"))) == (["12-07 15:00 -100.00"], warnings)
+
+
+def test_connect_amounts_in_yuan_apply_only_to_files_without_rates(tmp_path):
+    row = "000001,2026-12-07,HK,stock,buy"
+    files = {"trades/a.csv": f"{TRADE}\n{row},100,0", "trades/b.csv": f"{TRADE},fx_rate\n{row},10,0,0.9"}
+    assert ladder(forecast(tmp_path, settings='connect_amounts = "CNY"', files=files)) == ["12-08 14:00 -109.00"]

@@ -83,3 +83,8 @@ def test_a_fee_in_events_that_month_replaces_the_accrual(tmp_path, status, flows
 
 def test_a_fee_with_no_valuation_is_not_dropped_in_silence(tmp_path):
     assert len(alerts(forecast(tmp_path, fees=f"{MANAGEMENT}\n000001,custody,0.1"), "fee_unknown")) == 1
+
+
+def test_a_fee_that_fell_due_after_a_stale_balance_rolls_into_the_opening(tmp_path):
+    result = forecast(tmp_path, as_of="2026-12-08", close="2026-11-30", cash="0", valuations=BILLION, fees=MANAGEMENT)
+    assert result.positions["opening"][0] == -30 * yuan("6,849.32")

@@ -37,3 +37,10 @@ def test_the_reset_day_is_a_setting(tmp_path):
     own = {"profiles/sixth.toml": "[reserve]\nreset = { days = 6 }"}
     result = forecast(tmp_path, **DECEMBER, funds="fund,profile\n000001,sixth", files=own)
     assert {str(day) for day in result.reserves["date"]} == {"2026-12-08"}
+
+
+def test_a_market_with_no_notice_keeps_its_balance(tmp_path):
+    rows = ("custody,0,", "reserve,500,SH", "reserve,500,SZ")
+    held = "fund,date,account,amount,market" + "".join(f"\n000001,2026-11-30,{row}" for row in rows)
+    notice = "fund,account,date,required,market\n000001,reserve,2026-12-03,600,SH"
+    assert ladder(forecast(tmp_path, **DECEMBER, balances=held, reserves=notice)) == ["12-03 10:00 -100.00"]

@@ -83,4 +83,4 @@ def test_decision_deadline_shortfall_and_headroom(seed, tmp_path):
                     gate.check(order | {"amount": "100"}, now)
                     getattr(gate, fate)(f"O{number}", now=now)
                 if fate == "fill" or (fate == "hold" and order["side"] in ("buy", "lend")):
-                    book["trades"].append(order)
+                    book["trades"].append(order if fate == "fill" else order | {"rate": "0"})

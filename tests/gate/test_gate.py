@@ -230,6 +230,7 @@ def test_yesterdays_forecast_will_not_do_even_if_copied(gate, out):
 
 
 def test_an_incomplete_fund_is_an_error(gate, out, tmp_path):
+    gate.check(order(1, side="sell"), NOW, reserve="A")
     cli(
         "forecast",
         book(tmp_path / "book", events="fund,date,kind,amount\n000001,x,fee,1"),
@@ -239,6 +240,8 @@ def test_an_incomplete_fund_is_an_error(gate, out, tmp_path):
     )
     with pytest.raises(CashflowError, match="incomplete"):
         gate.check(order(1, side="sell"), NOW)
+    with pytest.raises(CashflowError, match="incomplete"):
+        gate.check(order(1, side="sell"), NOW, reserve="A")
 
 
 def test_a_damaged_store_does_not_stop_the_forecast_and_is_not_overwritten(out, tmp_path):
@@ -285,3 +288,49 @@ def test_of_32_racing_processes_exactly_10_pass(out):
     for racer in racers:
         print(file=racer.stdin, flush=True)
     assert sorted(racer.communicate(timeout=90)[0].strip() for racer in racers) == ["accept"] * 10 + ["reject"] * 22
+
+
+def test_cash_owed_past_the_horizon_stays_spent_once_the_book_has_the_trade(publish, gate):
+    publish(settings="days = 1", trades=f"{TRADE}\n000001,2026-12-07,SH,bond,buy,600,0")
+    assert headroom(gate) == 400
+
+
+@pytest.mark.parametrize(
+    ("sale", "booked", "cash"),
+    [
+        ({}, "SZ,fund,sell,500,0,7,,", 1500),
+        ({}, "SH,bond,sell,500,0,007,cancelled,", 1000),
+        (HK | {"fx_rate": "0.9"}, "HK,stock,sell,450,0,007,,CNY", 1450),
+    ],
+)
+def test_a_filled_sale_never_counts_beside_its_row_in_the_book(publish, gate, sale, booked, cash):
+    gate.check(order(500, side="sell", **sale), NOW, reserve="007")
+    gate.fill("007", now=NOW)
+    publish(settings='connect_amounts = "CNY"', trades=f"{TRADE},order_id,status,currency\n000001,2026-12-07,{booked}")
+    assert gate.check(order(1, settlement="dvp", settle_date="2026-12-17"), NOW).headroom == cash
+
+
+def test_a_loans_interest_counts_only_once_it_is_filled(publish, gate):
+    publish(cash="36500")
+    gate.check(order(36500, product="repo", side="lend", rate=1, tenor=1), NOW, reserve="L")
+    later = order(1, settlement="dvp", settle_date="2026-12-17")
+    assert gate.check(later, NOW).headroom == 36500
+    gate.fill("L", now=NOW)
+    assert gate.check(later, NOW).headroom == 36501
+
+
+def test_a_hold_follows_its_fund_when_the_code_regains_its_zeros(publish, gate):
+    publish(balances="fund,date,amount\n1,2026-12-04,1000")
+    gate.check(order(600, fund="1"), NOW, reserve="A")
+    publish()
+    assert headroom(gate) == 400
+
+
+def test_a_hold_on_a_day_that_is_closed_afterwards_stops_nothing(publish, gate):
+    gate.check(order(600, **HK), NOW, reserve="A")
+    gate.fill("A", now=NOW)
+    typhoon = {"calendar.toml": "[connect_trading]\nclosed = [2026-12-07]"}
+    publish(files=typhoon)
+    assert headroom(gate) == 400
+    publish(as_of="2026-12-08", close="2026-12-07", files=typhoon)
+    assert headroom(gate, "2026-12-08 09:00") == 400

@@ -20,6 +20,7 @@ class Accounts:
         self._context, self._listed = context, (funds, balances)
         self.rows = accounts.with_columns(account=pl.Series([_key(a) for a in accounts["account"]], dtype=pl.String))
         self._funds: dict[str, str] = dict(self.rows.select("account", "fund").iter_rows())
+        self.skips = context.settings.unmapped_accounts == SKIP
         self._own: dict[str, str] | None = None
 
     @property
@@ -46,7 +47,7 @@ class Accounts:
         funds = pl.Series([self.fund(account, or_own_code) for account in accounts], dtype=pl.String)
         rows = rows.join(pl.DataFrame({"account": accounts, "fund": funds}), on="account", maintain_order="left")
         unmapped = rows.filter(pl.col("fund").is_null())
-        if self._context.settings.unmapped_accounts == SKIP:
+        if self.skips:
             reading.skip(Text("an account that is not mapped", "账户未映射"), unmapped.height)
         else:
             first = unmapped.unique("account", keep="first", maintain_order=True).select("line", "account")

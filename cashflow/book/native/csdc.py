@@ -10,13 +10,13 @@ from cashflow.book import vocabulary as words
 from cashflow.book.native.accounts import Accounts
 from cashflow.book.native.csdc_layouts import LAYOUTS, OPEN_REPO, OPENING, TRADES, Layout
 from cashflow.book.native.dbf import Dbf
-from cashflow.book.native.records import Records
+from cashflow.book.native.records import Records, odd_value
 from cashflow.book.reading import Context
 from cashflow.book.schema import EVENTS
 from cashflow.book.values import SKIP
 from cashflow.core.errors import Invalid
 from cashflow.core.money import RATE_DIGITS, RATE_ONE
-from cashflow.core.text import Text, clip
+from cashflow.core.text import Text
 
 _ROLES = sorted({role for layout in LAYOUTS for role in layout.fields})
 _MONEY = EVENTS.column("amount")._replace(required=False)
@@ -55,14 +55,22 @@ def read(source: str, data: bytes, accounts: Accounts, context: Context) -> pl.D
     result = (pl.col("record") == "003") | layout.results
     failed = (pl.col("settled") == "N") | (~pl.col("result").is_in(["", "0000"]) & (pl.col("record") != "002"))
     records.rows = records.rows.with_columns(failed=failed, stage=pl.when(result).then(_RESULT).otherwise(_NOTICE))
-    blank = pl.col("amount").is_null() & (pl.col("principal").fill_null(0) != 0) & pl.col("kind").is_not_null()
+    # An open repo has a size, and what has a principal has cash, unless a result says that none moved.
+    sized = (pl.col("principal").fill_null(0) != 0) | (pl.col("kind") == OPEN_REPO)
+    nothing = pl.col("amount").is_null() | ((pl.col("amount") == 0) & ~result)
+    blank = (nothing & sized & pl.col("kind").is_not_null()).fill_null(False)
     # A result with no cash still overrules its notice.
     overrules = (pl.col("stage") == _RESULT) & pl.col("kind").is_not_null()
     records.skip((pl.col("amount").fill_null(0) == 0) & ~blank & ~overrules, Text("no cash", "无资金"))
 
     records.rows = accounts.attach(records.rows, layout.fields["account"], reading)
-    records.refuse(blank & ~pl.col("failed"), "amount", lambda _: _damaged(""))
-    records.refuse(~pl.col("currency").is_in(["", "RMB", "CNY"]), "currency", lambda row: _damaged(row["currency"]))
+    no_cash = Text(
+        "blank or 0, but the record has a size. Ask the custodian for its cash, or for the file again.",
+        "为空或为 0，但该记录有成交金额或数量。请向托管行确认资金，或重新获取文件。",
+    )
+    records.refuse(blank & ~pl.col("failed"), "amount", lambda _: no_cash)
+    records.expect("currency", "RMB|CNY|")
+    records.expect("side", "B|S", pl.col("kind").eq_missing(OPEN_REPO))
     for name in ("traded", "cleared", "settles", "maturity"):
         records.date(name)
     _check(records, layout, unknown_code)
@@ -70,16 +78,11 @@ def read(source: str, data: bytes, accounts: Accounts, context: Context) -> pl.D
     return records.finish()
 
 
-def _damaged(value: str) -> Text:
-    return Text(
-        f'"{clip(value)}" is not a value that this field takes. The file may be damaged: fetch it again.',
-        f"“{clip(value)}”不是该字段的有效取值。文件可能已损坏，请重新获取。",
-    )
-
-
 def _check(records: Records, layout: Layout, unknown_code: Any) -> None:
     mode = pl.col("mode").replace_strict(dict(layout.modes), default=None, return_dtype=pl.String)
-    plain = pl.lit("net" if not layout.modes else None, pl.String)
+    # Results repeat only gross trades, and need not say so.
+    usual = "net" if not layout.modes else "gross" if layout.results else None
+    plain = pl.when(pl.col("mode") == "").then(pl.lit(usual, pl.String))
     records.rows = records.rows.with_columns(pl.col("amount").fill_null(0), netting=mode.fill_null(plain))
     live, event = ~pl.col("failed") & (pl.col("amount") != 0), pl.col("kind").is_in(list(words.EVENT_KINDS))
     undated = Text(
@@ -92,8 +95,7 @@ def _check(records: Records, layout: Layout, unknown_code: Any) -> None:
         (pl.col("kind").is_null(), "code", unknown_code),
         (pl.col("cleared").is_null(), "cleared", lambda _: undated),
         (pl.col("settles").is_null() & pl.col("netting").ne_missing("net"), "settles", lambda _: undated),
-        (pl.col("netting").is_null() & ~event, "mode", lambda row: _damaged(row["mode"])),
-        ((pl.col("kind") == OPEN_REPO) & ~pl.col("side").is_in(["B", "S"]), "side", lambda row: _damaged(row["side"])),
+        (pl.col("netting").is_null() & ~event, "mode", lambda row: odd_value(row["mode"])),
     ]
     for where, column, text in checks:
         records.report(live & where, column, text)
@@ -118,7 +120,8 @@ def _describe(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     later = pl.when(pl.col("maturity") > pl.col("cleared")).then("maturity")
     gross = pl.col("netting").ne_missing("net")
     # An open repo is signed as its opening was: a seller (融券) has paid out.
-    amount = pl.when((kind == OPEN_REPO) & (pl.col("side") == "S")).then(-pl.col("amount").abs()).otherwise("amount")
+    size = pl.col("amount").abs()
+    amount = pl.when(kind != OPEN_REPO).then("amount").when(pl.col("side") == "S").then(-size).otherwise(size)
     when = pl.coalesce(
         pl.col("traded").cast(pl.String), pl.when(gross).then(given("serial")), pl.col("cleared").cast(pl.String)
     )
@@ -153,5 +156,7 @@ def _describe(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
         ),
         rate=pl.coalesce(rate("rate"), rate("other_rate")),
         ref=pl.coalesce(given("id"), security.replace("", None)),
+        id=given("id"),
+        serial=given("serial"),
         identity=pl.concat_str(when, pl.coalesce(*ids, pl.format("={}", "amount")), separator=" "),
     )

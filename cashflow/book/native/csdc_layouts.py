@@ -24,7 +24,7 @@ class Layout(NamedTuple):
     @property
     def needed(self) -> set[str]:
         """The fields by which it is known."""
-        roles = ("account", "amount", "code", "cleared", "settles", "maturity" if self.name == "wdq" else "code")
+        roles = ("account", "amount", "code", "cleared", "settles")
         return {self.fields[role] for role in roles if role in self.fields}
 
 
@@ -72,7 +72,7 @@ LAYOUTS = (
     Layout(
         "hk_jsmx",
         "HK",
-        _pairs(_SHANGHAI + "amount=YSFJE serial=QSLSH"),
+        _pairs(_SHANGHAI + "amount=YSFJE principal=WBYSF serial=QSLSH"),
         {"H01": "trade", "H60": "connect_fee", **dict.fromkeys(("H54", "H55", "H67"), "connect_dividend")},
     ),
     Layout("SJSMX", "SZ", _shenzhen("MX"), _SHENZHEN_CODES, _SHENZHEN_MODES),
@@ -88,7 +88,7 @@ LAYOUTS = (
     Layout(
         "SZHK_SJSMX",
         "HK",
-        _pairs(_SHENZHEN_CONNECT + "amount=YSFJE security=ZQDM1 traded=JYRQ id=CJBH serial=QSLSH"),
+        _pairs(_SHENZHEN_CONNECT + "amount=YSFJE principal=WBYSF security=ZQDM1 traded=JYRQ id=CJBH serial=QSLSH"),
         {"JY00": "trade", "TGZH": "connect_fee"},
     ),
     # Its business codes are not known here, so each that carries cash must be named in book.toml.

@@ -9,7 +9,7 @@ import numpy
 import polars as pl
 
 from cashflow.book.files import check_rows
-from cashflow.book.native.records import text_column
+from cashflow.book.native.records import damaged, text_column
 from cashflow.core.errors import Invalid
 from cashflow.core.text import Text
 
@@ -22,12 +22,6 @@ class Field(NamedTuple):
     kind: str
     start: int
     width: int
-
-
-def _damaged(en: str, zh: str, record: int | None = None) -> Invalid:
-    return Invalid(
-        Text(f"is damaged or cut short: {en}. Fetch it again.", f"已损坏或被截断：{zh}。请重新获取。"), line=record
-    )
 
 
 class Dbf:
@@ -45,7 +39,7 @@ class Dbf:
         end = head + count * width
         if len(data) < end or (len(data) > end and data[end] != _END and data[end:].strip(b"\0\r\n\x1a")):
             held = max(len(data) - head, 0) / width
-            raise _damaged(
+            raise damaged(
                 f"its header gives {count:,} records, but it holds {held:,.1f}",
                 f"文件头记录数为 {count:,}，实有 {held:,.1f}",
             )
@@ -56,13 +50,13 @@ class Dbf:
         # Some writers flag a live record with NUL. One that is all NULs was never written.
         for at in numpy.flatnonzero((flags != _KEPT) & (flags != _DELETED)):
             if flags[at] or not self._block[at].any():
-                raise _damaged("a record is missing or out of place", "记录缺失或错位", int(at) + 1)
+                raise damaged("a record is missing or out of place", "记录缺失或错位", int(at) + 1)
 
     def column(self, name: str) -> pl.Series:
         """Of every record, deleted ones too. A field that the file lacks is blank."""
         field = self.fields.get(name, Field("C", 0, 0))
         if field.kind not in _AS_TEXT:
-            raise _damaged(f"field {name} has type {field.kind!r}", f"字段 {name} 的类型为 {field.kind!r}")
+            raise damaged(f"field {name} has type {field.kind!r}", f"字段 {name} 的类型为 {field.kind!r}")
         return text_column(self._block, field.start, field.width)
 
 
@@ -70,14 +64,14 @@ def _fields(header: bytes, record_width: int) -> dict[str, Field]:
     fields, start, at = {}, 1, 32
     while header[at : at + 1] != b"\r":
         if at + 32 > len(header):
-            raise _damaged("its list of fields has no end", "字段表没有结束标志")
+            raise damaged("its list of fields has no end", "字段表没有结束标志")
         name = header[at : at + 11].partition(b"\0")[0].decode("ascii", "replace").strip().upper()
         if name in fields:
-            raise _damaged(f"it has field {name!r} twice", f"字段 {name!r} 重复")
+            raise damaged(f"it has field {name!r} twice", f"字段 {name!r} 重复")
         fields[name] = Field(chr(header[at + 11]), start, header[at + 16])
         start, at = start + header[at + 16], at + 32
     if start != record_width:
-        raise _damaged(
+        raise damaged(
             f"its fields take {start} bytes, but a record has {record_width}",
             f"字段共 {start} 字节，而记录长 {record_width}",
         )

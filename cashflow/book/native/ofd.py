@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from pathlib import Path
-from typing import Any
 
 import numpy
 import polars as pl
@@ -12,13 +11,12 @@ import polars as pl
 from cashflow.book.convert import schema_of
 from cashflow.book.files import check_rows
 from cashflow.book.native.accounts import Accounts
-from cashflow.book.native.records import Records, text_column, uncount
-from cashflow.book.reading import Context, Reading, report_rows
+from cashflow.book.native.records import Records, damaged, report_conflicts, text_column, uncount
+from cashflow.book.reading import Context, Reading
 from cashflow.book.schema import REGISTRAR
-from cashflow.book.values import SKIP, code
+from cashflow.book.values import SKIP
 from cashflow.book.vocabulary import REGISTRAR_KINDS
 from cashflow.core.errors import Invalid
-from cashflow.core.money import show
 from cashflow.core.text import Text, clip
 
 _HEAD = 10
@@ -63,13 +61,6 @@ def read_all(files: list[tuple[str, bytes]], accounts: Accounts, context: Contex
     return rows.select(*schema).cast(pl.Schema(schema))
 
 
-def _damaged(en: str, zh: str, line: int) -> Invalid:
-    return Invalid(
-        Text(f"{en}. The file is damaged or cut short: fetch it again.", f"{zh}。文件已损坏或被截断，请重新获取。"),
-        line=line,
-    )
-
-
 def _index(lines: list[bytes], present: set[str], reading: Reading) -> None:
     reading.notes.append(Text("an index file: passed over", "索引文件，已略过"))
     for name in (line.strip().decode("ascii", "replace").upper() for line in lines):
@@ -85,17 +76,17 @@ def _cells(lines: list[bytes], reading: Reading) -> pl.DataFrame | None:
 
     def count(line: int) -> int:
         if not (text(line).isdecimal() and len(text(line)) <= 16):
-            raise _damaged(f'"{clip(text(line))}" should be a count', f"“{clip(text(line))}”应为个数", line)
+            raise damaged(f'"{clip(text(line))}" should be a count', f"“{clip(text(line))}”应为个数", line)
         return int(text(line))
 
     for line, mark in ((1, "OFDCFDAT"), (len(lines), "OFDCFEND")):
         if text(line) != mark:
-            raise _damaged(f"this line should be {mark}", f"此行应为 {mark}", line)
+            raise damaged(f"this line should be {mark}", f"此行应为 {mark}", line)
     version, kind = text(2), text(7)
     names = [text(line).upper() for line in range(_HEAD + 1, min(_HEAD + count(_HEAD), len(lines)) + 1)]
     if kind != "04":
         if not (kind.isalnum() and kind.isascii()) or reading.source.upper().endswith("_04.TXT"):
-            raise _damaged(f'"{clip(kind)}" is not this file\'s type', f"“{clip(kind)}”不是此文件的类型", 7)
+            raise damaged(f'"{clip(kind)}" is not this file\'s type', f"“{clip(kind)}”不是此文件的类型", 7)
         reading.notes.append(
             Text(f"type {kind}, not confirmations (04): passed over", f"{kind} 文件，不是交易确认（04），已略过")
         )
@@ -114,7 +105,7 @@ def _cells(lines: list[bytes], reading: Reading) -> pl.DataFrame | None:
     places, width = {}, 0
     for line, name in enumerate(names, _HEAD + 1):
         if name not in widths()[version] or name in places:
-            raise _damaged(
+            raise damaged(
                 f'"{clip(name)}" is repeated, or is not a field of version {version}',
                 f"字段“{clip(name)}”重复，或不属于版本 {version}",
                 line,
@@ -122,63 +113,63 @@ def _cells(lines: list[bytes], reading: Reading) -> pl.DataFrame | None:
         places[name] = width, widths()[version][name]
         width += places[name][1]
     if missing := ", ".join(name for name in _NEEDED.values() if name.upper() not in places):
-        raise _damaged(f"its fields lack {missing}", f"缺少字段 {missing}", _HEAD)
+        raise damaged(f"its fields lack {missing}", f"缺少字段 {missing}", _HEAD)
     first = _HEAD + len(names) + 2
     stated, records = count(first - 1), lines[first - 1 : -1]
     check_rows(stated)
     if stated != len(records):
-        raise _damaged(
+        raise damaged(
             f"it gives {stated:,} records, but holds {len(records):,}",
             f"记录数为 {stated:,}，实有 {len(records):,}",
             first - 1,
         )
     if set(map(len, records)) - {width}:
         line, size = next((line, len(record)) for line, record in enumerate(records, first) if len(record) != width)
-        raise _damaged(f"this record has {size} bytes, not {width}", f"此记录为 {size} 字节，应为 {width}", line)
+        raise damaged(f"this record has {size} bytes, not {width}", f"此记录为 {size} 字节，应为 {width}", line)
 
     block = numpy.frombuffer(b"".join(records), numpy.uint8).reshape(stated, width)
     reading.columns = {role: name for role, name in _FIELDS.items() if name.upper() in places}
     cells = {role: text_column(block, *places.get(name.upper(), (0, 0))) for role, name in _FIELDS.items()}
-    return pl.DataFrame(cells).with_row_index("line", first)
+    # Application numbers are each distributor's own, and a file goes to one distributor.
+    return pl.DataFrame(cells).with_columns(pl.col("distributor").replace("", text(4))).with_row_index("line", first)
 
 
 def _confirmations(records: Records, accounts: Accounts, reading: Reading) -> pl.DataFrame:
-    def only(name: str, pattern: str) -> None:
-        records.refuse(
-            ~pl.col(name).str.contains(f"^(?:{pattern})$"),
-            name,
-            lambda row: (
-                _damaged(
-                    f'"{clip(row[name])}" is not a value of this field', f"“{clip(row[name])}”不是有效取值", 0
-                ).text
-            ),
-        )
-
-    only("result", "[0-9A-Z]{4}")
+    records.expect("result", "[0-9A-Z]{4}")
     records.skip(pl.col("result") != "0000", Text("not confirmed", "确认失败"))
     records.skip(pl.col("detail") == "1", Text("a detail row, which repeats another", "明细行，与汇总行重复"))
-    only("currency", "[0-9]{3}|RMB|CNY|")
+    records.expect("currency", "[0-9]{3}|RMB|CNY|")
     records.skip(
         ~pl.col("currency").is_in(["", "000", "156", "RMB", "CNY"]),
         Text("not CNY, so not this account's cash", "非人民币资金"),
     )
     figures = ("amount", "fee", "fee_to_fund", "shares")
     for name in figures:
-        only(name, "0?[0-9]{0,15}" if name != "shares" else "[0-9]*")  # Two decimals are implied: these are fen.
+        records.expect(
+            name, "0?[0-9]{0,15}" if name != "shares" else "[0-9]*"
+        )  # Two decimals are implied: these are fen.
     records.rows = records.rows.with_columns(pl.col(figures).cast(pl.Int64, strict=False).fill_null(0))
     unknown_code = records.meanings("OFD", _CODES, [SKIP, *REGISTRAR_KINDS])
     records.skip(pl.col("kind") == SKIP, Text("a code that is not cash", "非资金业务"))
     unpriced = (pl.col("amount") == 0) & (pl.col("shares") > 0) & pl.col("kind").is_not_null()
     records.skip((pl.col("amount") == 0) & ~unpriced, Text("no cash", "无资金"))
 
+    codes = set(records.rows["account"])
     records.rows = accounts.attach(records.rows, "FundCode", reading, or_own_code=True)
+    if accounts.skips and (skipped := clip(", ".join(sorted(codes - set(records.rows["account"]))))):
+        reading.warnings.append(
+            Text(
+                f"confirmations for {skipped} were skipped. If one is a class of your funds, add it to accounts.",
+                f"已略过 {skipped} 的确认。如属本账簿产品的份额类别，请加入账户表。",
+            )
+        )
     records.refuse(pl.col("kind").is_null(), "code", unknown_code)
     text = Text(
         "0, but shares were confirmed, so its cash is unknown. Ask the registrar for a file with amounts.",
         "为 0，但有确认份额，资金不明。请向登记机构索取含确认金额的文件。",
     )
     records.refuse(unpriced, "amount", lambda _: text)
-    only("date", "[1-9][0-9]{7}")
+    records.expect("date", "[1-9][0-9]{7}")
     records.date("date")
     return records.finish()
 
@@ -189,20 +180,7 @@ def _once(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     rows = rows.with_columns(own=pl.when(bare).then("amount"))
     rows = rows.with_columns(nth=pl.when(bare).then(pl.int_range(pl.len()).over("source", "own", *_IDENTITY)))
     key = [*_IDENTITY, "own", "nth"]
-    rows = rows.with_columns(
-        kept=pl.struct(key).is_first_distinct(),
-        other=pl.col("amount").first().over(key),
-        first=pl.format("{}:{}", "source", "line").first().over(key),
-    )
-
-    def explain(row: dict[str, Any]) -> tuple[str, Text]:
-        return "ConfirmedAmount", Text(
-            f'"{show(row["amount"])}" is {show(row["other"])} for the same confirmation at {row["first"]}. If one '
-            "file corrects the other, remove the older.",
-            f"“{show(row['amount'])}”与 {row['first']} 同一确认的 {show(row['other'])} 不一致。"
-            "如为更正文件，请删除旧文件。",
-        )
-
-    report_rows(context.problems, rows.filter(pl.col("amount") != pl.col("other")), explain, code)
+    report_conflicts(rows, key, ["amount", "fee", "fee_to_fund"], context)
+    rows = rows.with_columns(kept=pl.struct(key).is_first_distinct())
     uncount(rows.filter(~pl.col("kept")), Text("delivered twice", "重复下发"), context)
     return rows.filter("kept")

@@ -14,6 +14,8 @@ from cashflow.book.numbers import read_numbers
 from cashflow.book.reading import Context, Reading, report_rows
 from cashflow.book.schema import Column
 from cashflow.book.values import CellReader, code
+from cashflow.core.errors import Invalid
+from cashflow.core.money import show
 from cashflow.core.text import Text, clip, one_of
 
 Block = numpy.ndarray[Any, numpy.dtype[numpy.uint8]]  # A row of bytes for each record.
@@ -38,6 +40,19 @@ def text_column(block: Block, start: int, width: int) -> pl.Series:
     return raw.replace_strict(distinct, texts, return_dtype=pl.String)
 
 
+def damaged(en: str, zh: str, line: int | None = None) -> Invalid:
+    return Invalid(
+        Text(f"is damaged or cut short: {en}. Fetch it again.", f"已损坏或被截断：{zh}。请重新获取。"), line=line
+    )
+
+
+def odd_value(value: str) -> Text:
+    return Text(
+        f'"{clip(value)}" is not a value that this field takes. The file may be damaged: fetch it again.',
+        f"“{clip(value)}”不是该字段的有效取值。文件可能已损坏，请重新获取。",
+    )
+
+
 class Records:
     """The rows of one native file, as they are sifted: each is used, skipped for a reason, or an error."""
 
@@ -59,6 +74,9 @@ class Records:
         self.report(where, column, text)
         self.rows = self.rows.filter(~where.fill_null(False))
 
+    def expect(self, name: str, pattern: str, where: pl.Expr | bool = True) -> None:
+        self.refuse(~pl.col(name).str.contains(f"^(?:{pattern})$") & where, name, lambda row: odd_value(row[name]))
+
     def number(self, name: str, like: Column) -> None:
         values, errors = read_numbers(self.rows[name].replace("", None), CellReader(like), 0)
         failed = {self.rows["line"][at]: error.text for at, error in errors.items()}
@@ -71,14 +89,7 @@ class Records:
         text = pl.col(name)
         day = text.str.to_date("%Y%m%d", strict=False)
         good = (text.str.len_bytes() == 8) & day.is_between(FIRST_DAY, LAST_DAY)
-        self.refuse(
-            (text.str.strip_chars("0") != "") & ~good.fill_null(False),
-            name,
-            lambda row: Text(
-                f'"{clip(row[name])}" is not a date. The file may be damaged: fetch it again.',
-                f"“{clip(row[name])}”不是日期。文件可能已损坏，请重新获取。",
-            ),
-        )
+        self.refuse((text.str.strip_chars("0") != "") & ~good.fill_null(False), name, lambda row: odd_value(row[name]))
         self.rows = self.rows.with_columns(day)
 
     def meanings(self, layout: str, known: Mapping[str, str], allowed: list[str]) -> Callable[[dict[str, Any]], Text]:
@@ -116,3 +127,19 @@ def uncount(dropped: pl.DataFrame, reason: Text, context: Context) -> None:
         readings[source].skip(reason, count)
         readings[source].used -= count
         readings[source].total -= total
+
+
+def report_conflicts(rows: pl.DataFrame, key: list[str], figures: list[str], context: Context) -> None:
+    """Two deliveries of one record must agree."""
+
+    def explain(row: dict[str, Any]) -> tuple[None, Text]:
+        ours, theirs = (", ".join(map(show, row[side].values())) for side in ("ours", "theirs"))
+        return None, Text(
+            f"this record gives {ours}, but the same one at {row['first']} gives {theirs}. "
+            "If one file corrects the other, remove the older.",
+            f"此记录为 {ours}，而 {row['first']} 的同一记录为 {theirs}。如为更正文件，请删除旧文件。",
+        )
+
+    ours, place = pl.struct(figures), pl.format("{}:{}", "source", "line")
+    both = rows.with_columns(ours=ours, theirs=ours.first().over(key), first=place.first().over(key))
+    report_rows(context.problems, both.filter(pl.col("ours") != pl.col("theirs")), explain, code)

@@ -21,10 +21,14 @@ from cashflow.core.text import Text
 
 _CODE_HEADERS = ("科目代码", "科目编码")
 _ACCOUNTS = {"custody": "100201", "reserve": "1021", "margin": "1031"}
-# Children that are not CNY cash at the custodian or at CSDC.
-_ELSEWHERE = (
-    "利息|期货|互换|期权|衍生|券商|证券公司|经纪|信用|融资|融券|两融|黄金|清算所|上清|中债|场外|美元|港币|港元|外币"
+# Children that are not CNY cash at the custodian, or at CSDC. A bank account's name may hold the fund's own.
+_FOREIGN = "(?:美元|港币|港元|外币)"
+_NOT_ON_DEMAND = rf"利息|定期(?!开放)|通知存款|协议存款|^{_FOREIGN}|{_FOREIGN}(?:账?户|存款)?\)?$"
+_NOT_AT_CSDC = (
+    f"利息|期货|中金所|上期|大商|郑商|广期|能源中心|互换|期权|衍生|券商|证券(?!登记|交易|结算)|资金账户|经纪|信用|融资|融券|两融"
+    f"|黄金|清算所|上清|中债|场外|{_FOREIGN}"
 )
+_OTHER_CURRENCY = f"(?!CNY|RMB)[A-Z]{{3}}|{_FOREIGN}"
 _NAV, _ASSETS = "(?:基金|产品)?资产净值", "资产类?合计"
 _DATE = r"20\d\d[-/.年]\d\d?[-/.月]\d\d?日?|20\d{6}"
 _AFTER_NAME = "(?:证券投资)?基金|委托资产|资产|估值|专用表"
@@ -37,6 +41,7 @@ class Entry(NamedTuple):
     label: str  # The account's code without its dots, or a total's label.
     name: str
     cell: str
+    currency: str
 
 
 def read(
@@ -83,7 +88,10 @@ class _Table:
     def __init__(self, grid: Grid, at: int, reading: Reading) -> None:
         width = max(map(len, grid.rows))
         rows = [[*map(clean, row), *[""] * (width - len(row))] for row in grid.rows]
-        self._reading, self._title = reading, " ".join(cell for row in rows[:at] for cell in row if cell)
+        self._reading, self._title = (
+            reading,
+            " ".join([grid.title, *(cell for row in rows[:at] for cell in row if cell)]),
+        )
         code = next(column for column, cell in enumerate(rows[at]) if fold(cell) in _CODE_HEADERS)
         body = next(
             (n for n in range(at + 1, len(rows)) if rows[n][code] and fold(rows[n][code]) not in _CODE_HEADERS),
@@ -92,10 +100,20 @@ class _Table:
         reading.table, reading.header_row = "balances, valuations", at + 1
         value, header = self._value_column(rows[at:body])
         name = next((column for column, cell in enumerate(rows[at]) if fold(cell) == "科目名称"), code)
+        currency = [column for column, cell in enumerate(rows[at]) if fold(cell) == "币种"][:1]
         reading.columns = {"account": rows[at][code], "amount": header}
-        self._money = CellReader(BALANCES.column("amount")._replace(name=header), power=title_power(self._title) or 0)
+        self._money = CellReader(
+            BALANCES.column("amount")._replace(name=header),
+            power=title_power(header.partition("十亿")[0]) or title_power(self._title) or 0,
+        )
         self._entries = [
-            Entry(line, re.sub(r"[\s.:]", "", row[code] or row[name]), row[name], row[value])
+            Entry(
+                line,
+                re.sub(r"[\s.:]", "", row[code] or row[name]),
+                row[name],
+                row[value],
+                "".join(row[at] for at in currency),
+            )
             for line, row in enumerate(rows[body:], body + 1)
             if any(row)
         ]
@@ -110,7 +128,7 @@ class _Table:
         values = [
             (at, name)
             for at, name in enumerate(names)
-            if "市值" in name and not re.search("占|%|比|原币|万", name.partition("十亿")[0])
+            if "市值" in name and not re.search("占|%|比|原币", name.partition("十亿")[0])
         ]
         values = [found for found in values if "本币" in found[1]] or values
         if len(values) != 1:
@@ -152,7 +170,11 @@ class _Table:
         if code == _ACCOUNTS["custody"]:
             self._check_deposits(family)
         amount = sum(map(self._value, _topmost(family)))
-        for entry in _topmost([e for e in family if e.label != code and re.search(_ELSEWHERE, e.name)]):
+        elsewhere = _NOT_ON_DEMAND if code == _ACCOUNTS["custody"] else _NOT_AT_CSDC
+        children = [entry for entry in family if entry.label != code]
+        for entry in _topmost(
+            [e for e in children if re.search(elsewhere, e.name) or re.fullmatch(_OTHER_CURRENCY, e.currency)]
+        ):
             amount -= (value := self._value(entry))
             what = f"{entry.label} {entry.name} {show(value)}"
             self._reading.notes.append(Text(f"left out of {code}: {what}", f"未计入 {code}：{what}"))
@@ -161,7 +183,11 @@ class _Table:
     def _check_deposits(self, demand: list[Entry]) -> None:
         deposits = [entry for entry in self._entries if entry.label.startswith("1002")]
         others = [entry for entry in deposits if entry.label != "1002" and entry not in demand]
-        unsplit = deposits and not demand and (not others or any("活期" in entry.name for entry in others))
+        unsplit = (
+            deposits
+            and not demand
+            and not (others and all(re.search(_NOT_ON_DEMAND, e.name) for e in _topmost(others)))
+        )
         if unsplit or (demand and re.search("定期|利息", demand[0].name)):
             text = Text(
                 "the demand deposit (100201 or 1002.01) cannot be told from term deposits and interest. Export the "
@@ -213,7 +239,7 @@ class _Table:
             if (
                 not name.isdigit()
                 and spaced in text
-                and re.search(rf"(?<!\w){re.escape(spaced)}(?:(?!\w)|{_AFTER_NAME})", text)
+                and re.search(rf"(?<!\w){re.escape(spaced)}(?:(?![\w(])|{_AFTER_NAME}|\([0-9A-Z]{{6}}\))", text)
             ):
                 funds.add(fund)
         known = {clean(fund).lstrip("0"): fund for fund in sorted(filter(None, funds), reverse=True)}

@@ -1,0 +1,44 @@
+"""The book's trades that carry an order id. The pre-trade check must know how much of each order the book has."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import polars as pl
+
+from cashflow.book.convert import Batch
+from cashflow.flows.ledger import Ledger
+from cashflow.flows.order import booking
+
+_SCHEMA: dict[str, Any] = {"fund": pl.UInt32, "order_id": pl.String, "amount": pl.Int64, "booking": pl.UInt32}
+
+
+class Booked:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._parts = [pl.DataFrame(schema=_SCHEMA)]
+        self.bookings: dict[str, int] = {}
+
+    def add(self, batch: Batch, priced: pl.DataFrame, legs: pl.Series) -> None:
+        if batch.rows["order_id"].null_count() == batch.rows.height:
+            return
+        numbers = pl.Series([shape and self._number(shape) for shape in batch.shapes], dtype=pl.UInt32)
+        if priced.height and not self._ledger.open_for_all(legs):
+            priced = priced.filter(self._ledger.still_open(priced) | priced["two_legs"])
+        # A sale that the book has cancelled must stop counting. A cancelled purchase frees nothing until released.
+        undone = [
+            n
+            for n, s in enumerate(batch.shapes)
+            if s and s["status"] == "cancelled" and s["side"] in ("sell", "borrow")
+        ]
+        for rows in (priced, batch.rows.filter(pl.col("shape").is_in(undone))) if undone else (priced,):
+            orders = rows["fund", "order_id", "amount"].hstack([numbers.gather(rows["shape"]).alias("booking")])
+            self._parts.append(orders.drop_nulls() if any(column.has_nulls() for column in orders) else orders)
+
+    def _number(self, shape: dict[str, Any]) -> int:
+        in_hkd = shape["market"] == "HK" and shape["currency"] != "CNY"
+        return self.bookings.setdefault(booking(shape["trade_date"], shape["side"], in_hkd), len(self.bookings))
+
+    @property
+    def rows(self) -> pl.DataFrame:
+        return pl.concat(self._parts, rechunk=False)
