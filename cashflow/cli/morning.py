@@ -64,12 +64,8 @@ def forecast(
         page = common.new_page(lang)
         Morning(page, shown, everything).show((moment or beijing()).date())
         page.line()
-        page.line(
-            page.t(
-                f'Written to {folder}. To see why: "cashflow explain FUND".',
-                f"已写入 {folder}。查看明细：“cashflow explain 产品代码”。",
-            )
-        )
+        page.line(page.t('To see why: "cashflow explain FUND".', "查看明细：“cashflow explain 产品代码”。"))
+        page.line(page.t("Tables:     ", "数据表：") + str(folder))
         if report:
             _name_report(page, folder)
         page.line(summary(page.lang), tone)

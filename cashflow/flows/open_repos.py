@@ -16,8 +16,9 @@ from cashflow.book.reading import report_rows
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
 from cashflow.core.text import Text
+from cashflow.flows.amounts import second_cash
 from cashflow.flows.ledger import Ledger
-from cashflow.flows.plan import Plan, Shape, plan_trade, second_cash
+from cashflow.flows.plan import Plan, Shape, plan_trade
 from cashflow.terms.timing import Leg, Timing
 
 _OPENED = ["fund", "market", "traded"]

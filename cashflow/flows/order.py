@@ -13,8 +13,9 @@ from cashflow.core.clock import stamp
 from cashflow.core.errors import Invalid
 from cashflow.core.money import LIMIT_FEN, divide
 from cashflow.core.text import Text, clip, one_of, suggest
-from cashflow.flows import plan as rules
-from cashflow.flows.plan import NEEDS, Plan, Shape
+from cashflow.flows import amounts
+from cashflow.flows.amounts import NEEDS
+from cashflow.flows.plan import Plan, Shape, plan_trade
 from cashflow.terms.timing import Route, Timing
 
 _COLUMNS = {column.name: column for column in TRADES.columns if column.name not in ("status", "currency")}
@@ -77,8 +78,8 @@ def read_order(given: Mapping[str, Any], day: date) -> tuple[Order, str | None]:
             Text(f"an order trades today, {day}. Leave it out.", f"指令的成交日即今天 {day}，无须填写。"), "trade_date"
         )
     shape, amount = Shape.of(values | {"trade_date": day}), values.get("amount")
-    if amount is None and shape.product in rules.PRICED:
-        amount = rules.amount_of(values.get("quantity") or 0, values.get("price") or 0)
+    if amount is None and shape.product in amounts.PRICED:
+        amount = amounts.amount_of(values.get("quantity") or 0, values.get("price") or 0)
     if not amount or amount >= LIMIT_FEN:
         raise Invalid(NEEDS["amount"], "amount")
     order = Order(values["fund"], shape, amount, *map(values.get, ("fees", "fx_rate", "rate", "security")))
@@ -102,11 +103,11 @@ class Priced:
 
     def flows(self, amount: int) -> list[tuple[Route, int]]:
         order, plan = self.order, self.plan
-        fees = rules.estimate_fees(plan.fees, amount) if order.fees is None else order.fees
-        cash = rules.first_cash(plan.sign, amount, fees)
-        flows = [(self.routes[0], rules.in_yuan(cash, self._fx_rate, self._margin) if plan.in_hkd else cash)]
+        fees = amounts.estimate_fees(plan.fees, amount) if order.fees is None else order.fees
+        cash = amounts.first_cash(plan.sign, amount, fees)
+        flows = [(self.routes[0], amounts.in_yuan(cash, self._fx_rate, self._margin) if plan.in_hkd else cash)]
         if plan.second:
-            flows.append((self.routes[1], rules.second_cash(plan.sign, amount, order.rate, plan.days, plan.year)))
+            flows.append((self.routes[1], amounts.second_cash(plan.sign, amount, order.rate, plan.days, plan.year)))
         return flows
 
     def held_flows(self, amount: int, filled: int) -> list[tuple[Route, int]]:
@@ -133,7 +134,7 @@ class Pricer:
 
     def _plan(self, shape: Shape, placed: bool) -> Plan:
         if (shape, placed) not in self._plans:
-            self._plans[shape, placed] = rules.plan_trade(shape, self.timing, even_if_shut=placed)
+            self._plans[shape, placed] = plan_trade(shape, self.timing, even_if_shut=placed)
         return self._plans[shape, placed]
 
     def cutoff(self, priced: Priced) -> int | None:

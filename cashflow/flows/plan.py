@@ -1,4 +1,4 @@
-"""What a trade of a given shape does: its legs, their amounts and its fees.
+"""What a trade of a given shape does: its legs, its interest days and its fees.
 
 Free of polars. The forecast applies a plan to columns, and the pre-trade check to one order.
 """
@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 from calendars.days import CalendarError
 from cashflow.core.errors import Invalid
-from cashflow.core.money import PERCENT, RATE_ONE, Whole, divide, divide_signed, within
+from cashflow.core.money import PERCENT
 from cashflow.core.text import Text, one_of
+from cashflow.flows.amounts import Fee
 from cashflow.terms.timing import OWN_TIME_CHANNELS, Leg, Timing
 
-PRICED = ("stock", "fund")  # Quantity and price can stand in for their amount.
 _TRADE, _REPO = ("buy", "sell"), ("lend", "borrow")
 _LISTED = {"stock": _TRADE, "fund": _TRADE, "bond": _TRADE, "repo": _REPO}
 _EXCHANGE = {None: "exchange", "net": "exchange", "t0": "t0", "dvp": "dvp"}
@@ -59,20 +59,6 @@ class MarketClosed(Invalid):
     pass
 
 
-class Fee(NamedTuple):
-    times: int
-    per: int
-    round_up_to: int
-    between: tuple[int, ...]
-
-    def on(self, amount: Whole) -> Whole:
-        if step := self.round_up_to * self.per:
-            fee = (amount * self.times + step - 1) // step * self.round_up_to
-        else:
-            fee = divide(amount * self.times, self.per)
-        return within(fee, *self.between) if self.between else fee
-
-
 class Plan(NamedTuple):
     first: Leg
     second: Leg | None
@@ -86,27 +72,6 @@ class Plan(NamedTuple):
     @property
     def sign(self) -> int:
         return -1 if self.first.paying else 1
-
-
-def estimate_fees(fees: tuple[Fee, ...], amount: Whole) -> Whole:
-    return sum((fee.on(amount) for fee in fees), amount * 0)
-
-
-def first_cash(sign: Whole, amount: Whole, fees: Whole) -> Whole:
-    return sign * amount - fees
-
-
-def in_yuan(hkd: Whole, fx_rate: Whole, margin: Whole) -> Whole:
-    """`margin` makes a payment dearer and a receipt smaller."""
-    return divide_signed((hkd * PERCENT - abs(hkd) * margin) * fx_rate, PERCENT * RATE_ONE)
-
-
-def second_cash(sign: Whole, amount: Whole, rate: Whole, days: Whole, year: Whole) -> Whole:
-    return sign * -1 * (amount + divide(amount * rate * days, year * PERCENT))
-
-
-def amount_of(quantity: Whole, price: Whole) -> Whole:
-    return divide(quantity * price, 100 * RATE_ONE)  # Quantities have four decimals.
 
 
 def plan_trade(shape: Shape, timing: Timing, even_if_shut: bool = False) -> Plan:
@@ -243,17 +208,3 @@ def settles_too_early(settles: date, dated: date) -> Invalid:
         f"“{settles}”早于本行日期 {dated}，请更正。",
     )
     return Invalid(text, "settle_date")
-
-
-# What a row's numbers must have. `trades` tests these on columns, and the pre-trade check on an order.
-NEEDS = {
-    "amount": Text(
-        "blank or 0. Give a positive amount below 10^13, or quantity and price for a stock or a fund.",
-        "为空或为 0。请填小于 10^13 的正数；股票和基金也可填数量和价格。",
-    ),
-    "rate": Text("blank. Give percent a year, such as 1.85.", "为空。请填年利率的百分数，如 1.85。"),
-    "fx_rate": Text(
-        "blank or too small. Give CNY per HKD, such as 0.91, or put hkd_rate in book.toml.",
-        "为空或过小。请填每港元折人民币的汇率，如 0.91，或在 book.toml 中写 hkd_rate。",
-    ),
-}

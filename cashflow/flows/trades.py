@@ -14,10 +14,11 @@ from cashflow.core.errors import Invalid
 from cashflow.core.findings import Finding
 from cashflow.core.money import LIMIT_FEN
 from cashflow.core.text import Text
-from cashflow.flows import plan as rules
+from cashflow.flows import amounts
+from cashflow.flows.amounts import NEEDS, Fee
 from cashflow.flows.booked import Booked
 from cashflow.flows.ledger import Ledger
-from cashflow.flows.plan import NEEDS, Fee, Plan, Shape
+from cashflow.flows.plan import Plan, Shape, plan_trade
 
 _PLAN: dict[str, Any] = {
     "leg": pl.UInt32,  # Null: cancelled or refused.
@@ -81,7 +82,7 @@ class Trades:
         key = timing, Shape.of(values)
         if key not in self._plans:
             try:
-                plan = rules.plan_trade(key[1], self.book.timings[timing])
+                plan = plan_trade(key[1], self.book.timings[timing])
             except Invalid as error:
                 return error, _NO_PLAN
             self._plans[key] = (
@@ -95,7 +96,7 @@ class Trades:
                     self._schedules.setdefault(plan.fees, len(self._schedules)),
                     plan.in_hkd,
                     plan.rate_margin,
-                    values["product"] in rules.PRICED,
+                    values["product"] in amounts.PRICED,
                     plan.settles is not None,
                 ),
             )
@@ -103,7 +104,7 @@ class Trades:
 
     def _checked(self, rows: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
         if rows["amount"].has_nulls():
-            worth = rules.amount_of(_wide("quantity"), _wide("price"))
+            worth = amounts.amount_of(_wide("quantity"), _wide("price"))
             priced = pl.when(plans["priced"].gather(rows["plan"]), worth < LIMIT_FEN).then(worth)
             rows = rows.with_columns(pl.col("amount").fill_null(priced.cast(pl.Int64, strict=False)))
         if (rows["fx_rate"] == 0).any():  # Exports fill every cell.
@@ -132,21 +133,21 @@ class Trades:
             if chosen := schedules[schedule]:
                 fits = all(largest * fee.times + fee.per * (fee.round_up_to + 1) < 2**62 for fee in chosen)
                 amount = pl.col("amount") if fits else _wide("amount")
-                estimates.append(part.select("at", fees=rules.estimate_fees(chosen, amount).cast(pl.Int64)))
+                estimates.append(part.select("at", fees=amounts.estimate_fees(chosen, amount).cast(pl.Int64)))
         fees = fees.fill_null(0)
         for estimate in estimates:
             fees.scatter(estimate["at"], estimate["fees"])
         return fees
 
     def _first_legs(self, rows: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
-        cash = rules.first_cash(rows["sign"].cast(pl.Int64), rows["amount"], self._fees(rows, plans))
+        cash = amounts.first_cash(rows["sign"].cast(pl.Int64), rows["amount"], self._fees(rows, plans))
         estimated = rows["fees"].is_null()
         if rows["in_hkd"].any():
             at = rows["in_hkd"].arg_true()
             margins = plans["rate_margin"].gather(rows["plan"].gather(at))
             connect = pl.DataFrame({"hkd": cash.gather(at), "fx_rate": rows["fx_rate"].gather(at), "margin": margins})
             margin = pl.when(pl.col("fx_rate").is_null()).then(_wide("margin")).otherwise(0)
-            yuan = rules.in_yuan(_wide("hkd"), _wide("fx_rate").fill_null(self.book.settings.hkd_rate or 0), margin)
+            yuan = amounts.in_yuan(_wide("hkd"), _wide("fx_rate").fill_null(self.book.settings.hkd_rate or 0), margin)
             cash.scatter(at, connect.lazy().select(yuan.cast(pl.Int64)).collect().to_series())
             estimated |= rows["in_hkd"] & rows["fx_rate"].is_null()
         return rows.with_columns(amount=cash, estimated=estimated)
@@ -156,7 +157,7 @@ class Trades:
             rows["two_legs"]
         )
         loans = loans.hstack(plans.select("days", "year", leg="second")[loans["plan"]])
-        cash = rules.second_cash(*map(_wide, ("sign", "principal", "rate", "days", "year")))
+        cash = amounts.second_cash(*map(_wide, ("sign", "principal", "rate", "days", "year")))
         return loans.with_columns(amount=cash)
 
     def _note_mismatches(self, rows: pl.DataFrame, batch: Batch, made: dict[int, Any]) -> None:

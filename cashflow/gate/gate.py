@@ -12,10 +12,10 @@ from typing import Any, Self, TypeVar
 from cashflow.book.schema import TRADES
 from cashflow.book.values import CellReader
 from cashflow.core.clock import beijing, day_of
-from cashflow.core.errors import CashflowError, Invalid, Unavailable
-from cashflow.core.money import show
+from cashflow.core.errors import CashflowError, Invalid
 from cashflow.core.text import Text, clip
 from cashflow.flows.order import Order, Priced, read_order
+from cashflow.gate import errors
 from cashflow.gate.answers import BasketDecision, Decision, HoldStatus
 from cashflow.gate.decide import decide
 from cashflow.gate.holds import Hold, Holds
@@ -25,7 +25,6 @@ from cashflow.store import manifest
 from cashflow.store.gate_state import Replaced, State
 
 MOST_ORDERS = 1000
-_MOST_ID = 128
 _WAITS = (0, 0.01, 0.05, 0.2)  # Where a drive cannot swap folders in one step, the day is absent for an instant.
 T = TypeVar("T")
 Moment = datetime | str | None
@@ -47,7 +46,7 @@ class Gate:
         """`order` has the `trades` column names. With `reserve`, an order id, it is held if it passes."""
         moment = beijing(now)
         read, order_id = read_order(order, moment.date())
-        name = None if reserve is None else _order_id(reserve)
+        name = None if reserve is None else errors.read_id(reserve)
         if name and order_id not in (None, name):
             text = Text(
                 f'"{clip(order_id)}" is not the id reserved, "{name}".', f"“{clip(order_id)}”与冻结编号“{name}”不符。"
@@ -60,7 +59,7 @@ class Gate:
     ) -> BasketDecision:
         """All or nothing. With `reserve`, each is held under its `order_id`, or else as `reserve`-1, -2 and so on."""
         moment, given = beijing(now), list(orders)
-        name = None if reserve is None else _order_id(reserve)
+        name = None if reserve is None else errors.read_id(reserve)
         if not 1 <= len(given) <= MOST_ORDERS:
             count = len(given)
             raise Invalid(
@@ -73,9 +72,9 @@ class Gate:
         for number, order in enumerate(given, 1):
             try:
                 read, order_id = read_order(order, moment.date())
-                basket.append((_order_id(order_id or f"{name}-{number}") if name else order_id, read))
+                basket.append((errors.read_id(order_id or f"{name}-{number}") if name else order_id, read))
             except Invalid as error:
-                raise _in_basket(error, number) from None
+                raise errors.in_basket(error, number) from None
         answers = self._judge(basket, moment, name)
         return BasketDecision(decision="accept" if all(answers) else "reject", held=answers[0].held, orders=answers)
 
@@ -87,7 +86,7 @@ class Gate:
             wanted = hold.order.amount if total is None else total
             most = hold.filled if hold.released else hold.order.amount
             if not max(hold.filled, 1) <= wanted <= most:
-                raise _bad_fill(hold, wanted)
+                raise errors.bad_fill(hold, wanted)
             return hold._replace(filled=wanted)
 
         return self._change(order_id, now, "fill", filled)
@@ -139,7 +138,7 @@ class Gate:
                     self._state = None
                 except OSError as error:
                     if (wait := next(waits, None)) is None:
-                        raise _no_forecast(self._out, today, error) from None
+                        raise errors.no_forecast(self._out, today, error) from None
                     time.sleep(wait)
 
     def _position(self, state: State, fund: str) -> Position:
@@ -181,7 +180,7 @@ class Gate:
             try:
                 answer, priced = decide(order, position.pricer, cash, now)
             except Invalid as error:
-                raise (_in_basket(error, number) if len(basket) > 1 else error) from None
+                raise (errors.in_basket(error, number) if len(basket) > 1 else error) from None
             if answer and priced and order.paying and number < len(basket):
                 trying[order.fund] = cash = cash.copy() if cash is position.cash else cash
                 cash.add(priced.held_flows(order.amount, 0))
@@ -191,7 +190,7 @@ class Gate:
     def _keep(self, state: State, answer: Decision, order: Order, priced: Priced | None, now: datetime) -> None:
         order_id = answer.order_id or ""
         if self._holds.find(now.date(), order_id):
-            raise _id_taken(order_id)
+            raise errors.id_taken(order_id)
         if answer.held and priced:
             last_day = day_of(max(route.span()[1] for route in priced.routes))
             self._holds.place(now, Hold(order_id, order, state.hkd_rate, 0, False), last_day)
@@ -200,7 +199,7 @@ class Gate:
 
     def _repeat(self, name: str, asked: Any, orders: Any, stored: Any, today: date) -> list[Decision]:
         if asked != orders:
-            raise _id_taken(name)
+            raise errors.id_taken(name)
         answers = [Decision._from_json(answer) for answer in stored]
         for answer in answers:
             hold = self._holds.find(today, answer.order_id or "") if answer.held else None
@@ -215,73 +214,15 @@ class Gate:
         return answers
 
     def _change(self, order_id: str, now: Moment, action: str, change: Callable[[Hold], Hold]) -> HoldStatus:
-        moment, name = beijing(now), _order_id(order_id)
+        moment, name = beijing(now), errors.read_id(order_id)
         with self._lock, self._holds.session(writing=True) as reopened:
             if reopened:
                 self._positions = {}
             hold = self._holds.find(moment.date(), name)
             if hold is None:
-                raise _no_hold(name, moment.date(), self._holds.last_day_of(name))
+                raise errors.no_hold(name, moment.date(), self._holds.last_day_of(name))
             changed = change(hold)
             if changed != hold:
                 amount = changed.filled if action == "fill" else hold.unfilled(hold.day)
                 self._holds.update(moment, action, changed, amount)
         return status(changed, moment.date())
-
-
-def _order_id(given: object) -> str:
-    name = str(given).strip() if isinstance(given, str | int) else ""
-    if not 0 < len(name) <= _MOST_ID or not name.isprintable():
-        raise Invalid(
-            Text(
-                f'"{clip(given)}" is not an order id. Give 1 to {_MOST_ID} printable characters.',
-                f"“{clip(given)}”不是指令编号，应为 1 至 {_MOST_ID} 个可见字符。",
-            )
-        )
-    return name
-
-
-def _in_basket(error: Invalid, number: int) -> Invalid:
-    column = f" {error.column}:" if error.column else ""
-    return Invalid(Text(f"order {number}:{column}", f"第 {number} 条指令：{column}").then(error.text), line=number)
-
-
-def _id_taken(name: str) -> CashflowError:
-    return CashflowError(
-        Text(
-            f'The id "{name}" was used today for another order. Use a new id.',
-            f"编号“{name}”今日已用于另一指令，请换用新编号。",
-        )
-    )
-
-
-def _no_forecast(out: Path, today: date, error: OSError) -> Unavailable:
-    cause = "" if isinstance(error, FileNotFoundError) else f" ({error.strerror})"
-    return Unavailable(
-        Text(
-            f'There is no forecast for {today} in {out}{cause}. Run "cashflow forecast BOOK" for today first.',
-            f"{out} 中没有 {today} 的预测{cause}。请先运行当日的“cashflow forecast 账簿”。",
-        )
-    )
-
-
-def _no_hold(name: str, today: date, other_day: str | None) -> CashflowError:
-    text = Text(f'There is no hold "{name}" on {today}.', f"{today} 没有编号为“{name}”的冻结。")
-    late = Text(
-        f"One was placed on {other_day}, and ended with that day; to report on it late, give that day as now.",
-        f"{other_day} 有同编号的冻结，已于当日结束；如需补报，请将 now 设为当日。",
-    )
-    return CashflowError(text.then(late if other_day else Text("Reserve the order first.", "请先冻结该指令。")))
-
-
-def _bad_fill(hold: Hold, wanted: int) -> CashflowError:
-    amount, filled = show(hold.order.amount), show(hold.filled)
-    rest = Text(", and the rest was released", "，其余已解冻") if hold.released else Text("", "")
-    return CashflowError(
-        Text(
-            f'Order "{hold.order_id}" cannot be filled to {show(wanted)}: it is for {amount}, of which {filled} is '
-            f"filled{rest.en}. Give the total filled so far; reserve any excess as a new order.",
-            f"指令“{hold.order_id}”不能成交至 {show(wanted)}：指令金额 {amount}，已成交 {filled}{rest.zh}。"
-            "请填累计成交金额；超出部分请作为新指令冻结。",
-        )
-    )

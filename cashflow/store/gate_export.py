@@ -25,12 +25,13 @@ def export(folder: Path, ladder: Ladder, orders: Booked, held: Collection[str] |
         "hkd_rate": book.settings.hkd_rate,
         "calendars": book.calendars.schedule._asdict(),
         "incomplete": incomplete,
+        "bookings": orders.bookings,
     }
-    records = (FundRecord(book.code(n), profiles[n], cash, booked.get(n, "")) for n, cash in cash_states(ladder))
+    records = (FundRecord(book.code(n), profiles[n], cash, booked.get(n, b"")) for n, cash in cash_states(ladder))
     gate_state.write(folder, facts, book.profiles, (record for record in records if record.fund not in touched))
 
 
-def _by_fund(booked: Booked, as_of: date, held: Collection[str] | None) -> dict[int, str]:
+def _by_fund(booked: Booked, as_of: date, held: Collection[str] | None) -> dict[int, bytes]:
     """Today's trades may yet meet a hold. Of the earlier ones, only those that have one matter."""
     orders, order_id = booked.rows, pl.col("order_id").str.strip_chars()
     if orders.is_empty():
@@ -40,6 +41,9 @@ def _by_fund(booked: Booked, as_of: date, held: Collection[str] | None) -> dict[
         today = bookings.str.starts_with(str(as_of)).gather(orders["booking"])
         known = order_id.str.strip_chars_start("0").is_in([name.lstrip("0") for name in held])
         orders = orders.filter(today | known if held else today)
-    fields = order_id.str.replace_all(TRADE, "", literal=True), bookings.gather(orders["booking"]), "amount"
-    trades = orders.select("fund", trade=TRADE + pl.concat_str(fields, separator=FIELD))
-    return dict(trades.group_by("fund").agg(pl.col("trade").str.join("")).iter_rows())
+    # A lazy query, because on a busy afternoon there are millions.
+    trade = pl.concat_str(pl.lit(TRADE), order_id, pl.lit(FIELD), "booking", pl.lit(FIELD), "amount")
+    trades = (
+        orders.lazy().select("fund", trade=trade).group_by("fund").agg(pl.col("trade").str.join("").cast(pl.Binary))
+    )
+    return dict(trades.collect().iter_rows())

@@ -25,7 +25,7 @@ from cashflow.terms.rules import Profile
 from cashflow.terms.timing import Timing
 
 NAME = "gate.state"
-# Between a booked trade's fields, and before each trade. No order id can hold them.
+# Between a booked trade's fields, and before each trade. No hold's id can have them.
 FIELD, TRADE = "\x1f", "\x1e"
 
 
@@ -33,7 +33,7 @@ class FundRecord(NamedTuple):
     fund: str
     profile: str
     cash: Cash
-    booked: str  # For each trade with an order id: TRADE, the id, its `booking` and its amount, with FIELD between.
+    booked: bytes  # For each trade: TRADE, then its order id, its booking's number and its amount, FIELD between.
 
 
 def plain_id(order_id: str) -> str:
@@ -50,7 +50,7 @@ def write(folder: Path, facts: Mapping[str, Any], profiles: Mapping[str, Profile
         size += len(lines[-1])
         return size - len(lines[-1]), len(lines[-1])
 
-    index = {f.fund: (f.profile, *put(_json(f.cash.to_json())), *put(f.booked.encode())) for f in funds}
+    index = {f.fund: (f.profile, *put(_json(f.cash.to_json())), *put(f.booked)) for f in funds}
     terms = {name: put(_json(profiles[name].to_json())) for name in {entry[0] for entry in index.values()}}
     head = {"format_version": OUTPUT_FORMAT, **facts, "funds": index, "profiles": terms}
     with (folder / NAME).open("wb") as file:
@@ -80,8 +80,9 @@ class State:
         self.hkd_rate: int | None = head["hkd_rate"]
         self._calendars = Calendars(Schedule(**head["calendars"]))
         self._funds, self._profiles, self._incomplete = head["funds"], head["profiles"], set(head["incomplete"])
+        self._bookings: dict[str, int] = head["bookings"]
         self._pricers: dict[str, Pricer] = {}
-        self._booked: dict[str, dict[tuple[str, str], int]] = {}
+        self._booked: dict[str, dict[tuple[str, int], int]] = {}
 
     def is_current(self) -> bool:
         try:
@@ -118,13 +119,17 @@ class State:
     def booked(self, fund: str, order_id: str, order: Order, hkd_rate: int | None) -> int:
         """How much of this order the book's trades hold, in the order's currency."""
         if fund not in self._booked:
-            totals: dict[tuple[str, str], int] = {}
+            totals: dict[tuple[str, int], int] = {}
             for trade in self._read(*self._entry(fund)[3:]).decode().split(TRADE)[1:]:
-                name, kind, amount = trade.rsplit(FIELD, 2)
-                totals[plain_id(name), kind] = totals.get((plain_id(name), kind), 0) + int(amount)
+                if len(fields := trade.split(FIELD)) == 3:  # Any other is an id with a separator in it.
+                    key = plain_id(fields[0]), int(fields[1])
+                    totals[key] = totals.get(key, 0) + int(fields[2])
             self._booked[fund] = totals
         shape, name = order.shape, plain_id(order_id)
-        hkd, yuan = (self._booked[fund].get((name, booking(shape.trade_date, shape.side, h)), 0) for h in (True, False))
+        hkd, yuan = (
+            self._booked[fund].get((name, self._bookings.get(booking(shape.trade_date, shape.side, h), -1)), 0)
+            for h in (True, False)
+        )
         rate = order.fx_rate or hkd_rate
         return hkd + (divide(yuan * RATE_ONE, rate) if shape.market == "HK" and rate else yuan)
 

@@ -1,0 +1,71 @@
+"""Why the gate cannot answer."""
+
+from __future__ import annotations
+
+from datetime import date
+from pathlib import Path
+
+from cashflow.core.errors import CashflowError, Invalid, Unavailable
+from cashflow.core.money import show
+from cashflow.core.text import Text, clip
+from cashflow.gate.holds import Hold
+
+_MOST_ID = 128
+
+
+def read_id(given: object) -> str:
+    name = str(given).strip() if isinstance(given, str | int) else ""
+    if not 0 < len(name) <= _MOST_ID or not name.isprintable():
+        raise Invalid(
+            Text(
+                f'"{clip(given)}" is not an order id. Give 1 to {_MOST_ID} printable characters.',
+                f"“{clip(given)}”不是指令编号，应为 1 至 {_MOST_ID} 个可见字符。",
+            )
+        )
+    return name
+
+
+def in_basket(error: Invalid, number: int) -> Invalid:
+    column = f" {error.column}:" if error.column else ""
+    return Invalid(Text(f"order {number}:{column}", f"第 {number} 条指令：{column}").then(error.text), line=number)
+
+
+def id_taken(name: str) -> CashflowError:
+    return CashflowError(
+        Text(
+            f'The id "{name}" was used today for another order. Use a new id.',
+            f"编号“{name}”今日已用于另一指令，请换用新编号。",
+        )
+    )
+
+
+def no_forecast(out: Path, today: date, error: OSError) -> Unavailable:
+    cause = "" if isinstance(error, FileNotFoundError) else f" ({error.strerror})"
+    return Unavailable(
+        Text(
+            f'There is no forecast for {today} in {out}{cause}. Run "cashflow forecast BOOK" for today first.',
+            f"{out} 中没有 {today} 的预测{cause}。请先运行当日的“cashflow forecast 账簿”。",
+        )
+    )
+
+
+def no_hold(name: str, today: date, other_day: str | None) -> CashflowError:
+    text = Text(f'There is no hold "{name}" on {today}.', f"{today} 没有编号为“{name}”的冻结。")
+    late = Text(
+        f"One was placed on {other_day}, and ended with that day; to report on it late, give that day as now.",
+        f"{other_day} 有同编号的冻结，已于当日结束；如需补报，请将 now 设为当日。",
+    )
+    return CashflowError(text.then(late if other_day else Text("Reserve the order first.", "请先冻结该指令。")))
+
+
+def bad_fill(hold: Hold, wanted: int) -> CashflowError:
+    amount, filled = show(hold.order.amount), show(hold.filled)
+    rest = Text(", and the rest was released", "，其余已解冻") if hold.released else Text("", "")
+    return CashflowError(
+        Text(
+            f'Order "{hold.order_id}" cannot be filled to {show(wanted)}: it is for {amount}, of which {filled} is '
+            f"filled{rest.en}. Give the total filled so far; reserve any excess as a new order.",
+            f"指令“{hold.order_id}”不能成交至 {show(wanted)}：指令金额 {amount}，已成交 {filled}{rest.zh}。"
+            "请填累计成交金额；超出部分请作为新指令冻结。",
+        )
+    )
