@@ -10,7 +10,7 @@ import polars as pl
 
 from cashflow.book import exports, junk
 from cashflow.book.headers import mapping_hint
-from cashflow.book.numbers import read_numbers
+from cashflow.book.numbers import exact_sum, read_numbers
 from cashflow.book.reading import Context, report_rows
 from cashflow.book.schema import Column, Table
 from cashflow.book.sheets import CELLS, LINE, Sheet, read_ahead
@@ -168,14 +168,14 @@ class Converter:
                     errors += [(at, blank) for at in rows[column.name].is_null().arg_true()]
         frame = pl.DataFrame(rows)
         if self.sheet.typed_by_people and "amount" in rows:
-            self.sheet.reading.size += int(rows["amount"].abs().cast(pl.Int128).sum())
+            self.sheet.reading.size += exact_sum(rows["amount"].abs())
         if errors or any(skips) or any(failed for _, failed in read):
             frame = self._sift(frame, errors, [failed for _, failed in read], skips)
         reading = self.sheet.reading
         kept = [None if failed or skip is _MAPPED_AWAY else s for (s, failed), skip in zip(read, skips, strict=True)]
         live = frame.filter(pl.Series([not skip for skip in skips]).gather(frame["shape"])) if any(skips) else frame
         reading.used += live.height
-        reading.total += int(live["amount"].cast(pl.Int128).sum()) if "amount" in live.columns else 0
+        reading.total += exact_sum(live["amount"]) if "amount" in live.columns else 0
         return Batch(self.source, frame, kept)
 
     def _settle_date_order(self, raw_shapes: list[Shape]) -> None:

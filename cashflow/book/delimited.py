@@ -10,15 +10,14 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from cashflow.book import headers
-from cashflow.book.files import check_rows
+from cashflow.book import files, headers
 from cashflow.book.reading import Reading
 from cashflow.book.schema import Table
 from cashflow.book.sheets import LINE, Sheet, accept_header, frame_of, no_header
 from cashflow.core.errors import Invalid
 from cashflow.core.text import Text
 
-CHUNK_BYTES = 32 * 2**20
+CHUNK_BYTES = 30 * 2**20  # Under 32 MiB, the C allocator reuses a chunk's memory for the next.
 SMALL_BYTES = 4096  # Below this the csv module is the quicker.
 _SEPARATORS = {",": "comma", "\t": "tab", ";": "semicolon", "|": "bar"}
 _HEAD_BYTES = 2**18
@@ -70,16 +69,18 @@ def _chunks(data: bytes, start: int, line: int, separator: str, header: headers.
     stop = len(data)
     while stop > start and data[stop - 1] in b"\r\n\x1a":
         stop -= 1
-    if stop > CHUNK_BYTES:
-        check_rows(_count(data, b"\n"))
+    if stop > files.MOST_ROWS * 8:  # Eight bytes is the shortest row of any table.
+        files.check_rows(_count(data, b"\n"))
+    quoted = data.find(b'"', start) >= 0
     while start < stop:
-        end = _chunk_end(data, start, stop)
+        end = _chunk_end(data, start, stop) if quoted else data.find(b"\n", start + CHUNK_BYTES, stop) + 1 or stop
         chunk = data[start:end]
-        lines = _count(chunk, b"\n") + (not chunk.endswith(b"\n"))
-        frame = _regular(chunk, line, lines, separator, header) if len(chunk) > SMALL_BYTES else None
+        frame = _regular(chunk, quoted, separator, header) if len(chunk) > SMALL_BYTES else None
         if frame is None:
-            frame = _irregular(chunk, line, separator, header)
-        if b'"' in chunk and b'="' in chunk:  # The first test is ten times quicker.
+            frame, lines = _irregular(chunk, line, separator, header), chunk.count(b"\n")
+        else:
+            frame, lines = frame.with_row_index(LINE, line), frame.height
+        if quoted and b'="' in chunk:
             frame = frame.with_columns(pl.col(pl.String).str.replace(r'^\s*="(.*)"\s*$', "$1").replace("", None))
         yield frame
         start, line = end, line + lines
@@ -93,7 +94,7 @@ def _chunk_end(data: bytes, start: int, stop: int) -> int:
         after = data.find(b"\n", end + step, stop) + 1
         if not after:
             return stop
-        quotes += data.count(b'"', end, after) if data.find(b'"', end, after) >= 0 else 0
+        quotes += data.count(b'"', end, after)
         end, step = after, 0
     return end
 
@@ -107,25 +108,25 @@ def _count(data: bytes, mark: bytes) -> int:
     return sum(int(numpy.count_nonzero(view[at : at + 2**18] == mark[0])) for at in range(0, len(data), 2**18))
 
 
-def _regular(chunk: bytes, line: int, lines: int, separator: str, header: headers.Header) -> pl.DataFrame | None:
+def _regular(chunk: bytes, quoted: bool, separator: str, header: headers.Header) -> pl.DataFrame | None:
     """The chunk, if every line is one row of the header's width. Polars pads a short row in silence."""
     width = len(header.names)
-    quoted = b'"' in chunk
     if width != header.width or b"\r\r" in chunk[:4096] or (quoted and (b' "' in chunk or chunk.count(b'"') % 2)):
         return None
     try:
         schema = dict.fromkeys(map(str, range(width)), pl.String)
-        frame = pl.read_csv(chunk, has_header=False, separator=separator, schema=schema)
+        frame = pl.read_csv(
+            chunk, has_header=False, separator=separator, schema=schema, quote_char='"' if quoted else None
+        )
     except pl.exceptions.PolarsError:
         return None
     separators = _count(chunk, separator.encode())
     if quoted:
         separators -= sum(frame.select(pl.all().str.count_matches(separator, literal=True).sum()).row(0))
-    if frame.height != lines or separators != lines * (width - 1):
-        return None
-    if quoted and b'""' in chunk:
-        frame = frame.with_columns(pl.all().replace("", None))
-    return frame.with_row_index(LINE, line)
+        if frame.height != _count(chunk, b"\n") + (not chunk.endswith(b"\n")):
+            return None
+        frame = frame.with_columns(pl.all().replace("", None)) if b'""' in chunk else frame
+    return frame if separators == frame.height * (width - 1) else None
 
 
 def _irregular(chunk: bytes, line: int, separator: str, header: headers.Header) -> pl.DataFrame:

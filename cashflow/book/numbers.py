@@ -77,3 +77,9 @@ def _plain(cells: pl.Series, digits: int) -> pl.Series:
         elif scale < digits:
             value = value.cast(pl.Int64, strict=False).cast(pl.Int128) * 10 ** (digits - scale)
     return cells.to_frame("cell").select(value.cast(pl.Int64, strict=False)).to_series()
+
+
+def exact_sum(values: pl.Series) -> int:
+    """An Int64 sum wraps in silence, and a wider one is slow."""
+    edges: list[Any] = [values.min() or 0, values.max() or 0]
+    return int((values if max(map(abs, edges)) * len(values) < 2**63 else values.cast(pl.Int128)).sum())

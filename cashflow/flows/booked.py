@@ -19,12 +19,14 @@ class Booked:
         self._parts = [pl.DataFrame(schema=_SCHEMA)]
         self.bookings: dict[str, int] = {}
 
-    def add(self, batch: Batch, priced: pl.DataFrame, legs: pl.Series) -> None:
+    def add(self, batch: Batch, priced: pl.DataFrame) -> None:
         if batch.rows["order_id"].null_count() == batch.rows.height:
             return
         numbers = pl.Series([shape and self._number(shape) for shape in batch.shapes], dtype=pl.UInt32)
-        if priced.height and not self._ledger.open_for_all(legs):
-            priced = priced.filter(self._ledger.still_open(priced) | priced["two_legs"])
+        priced = priced["fund", "order_id", "amount", "shape", "leg", "two_legs"]
+        # Settled trades are left out only to save memory, so a few of them are not worth a copy of the rest.
+        wanted = self._ledger.still_open(priced) | priced["two_legs"]
+        priced = priced.filter(wanted) if wanted.sum() < 0.9 * priced.height else priced
         # A sale that the book has cancelled must stop counting. A cancelled purchase frees nothing until released.
         undone = [
             n

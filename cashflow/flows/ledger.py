@@ -118,9 +118,6 @@ class Ledger:
         if not settled.all():
             self._rows.append(rows.filter(self.still_open(rows)) if settled.any() else rows)
 
-    def open_for_all(self, legs: pl.Series) -> bool:
-        return bool((self.balance_day < min(self._last_days[leg] for leg in legs)).all())
-
     def still_open(self, rows: pl.DataFrame) -> pl.Series:
         """Whether each row's cash could move after its fund's balance date."""
         last = pl.Series(self._last_days, dtype=pl.Int32).gather(rows["leg"])

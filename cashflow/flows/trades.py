@@ -63,7 +63,7 @@ class Trades:
             self._report(refused, lambda row: (errors[row["plan"]].column, errors[row["plan"]].text))
             rows = rows.drop_nulls("leg")
         rows = self._checked(rows, plans)
-        self.booked.add(batch, rows, plans["leg"].drop_nulls())
+        self.booked.add(batch, rows)
         if rows.is_empty():
             return
         ref = pl.coalesce("trade_id", "order_id", "security") if rows["trade_id"].has_nulls() else "trade_id"

@@ -18,7 +18,6 @@ IN_BALANCE, IN_OPENING, IN_HORIZON, LATER, NEVER = range(5)
 MOST_FEN = 10**18  # What decimal(18,2) holds.
 
 _CHUNK_ROWS = 250_000
-_KEY = pl.col("fund").cast(pl.UInt64) * 2**32 + pl.col("leg").cast(pl.UInt64)
 _DUE: dict[str, Any] = {
     "at": pl.Int64,
     "instruct_by": pl.Int64,
@@ -41,14 +40,17 @@ class Movements(NamedTuple):
     def shown(self) -> pl.DataFrame:
         return self.all.drop_nulls("movement_id").sort("movement_id")
 
-    def beside(self, rows: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, pl.Series]]:
+    def beside(self, rows: pl.DataFrame, funds: int) -> Iterator[tuple[pl.DataFrame, pl.Series]]:
         """The ledger's rows a chunk at a time, each with its movement's position in `all`."""
         nets, next_gross = self.all.head(self.nets), self.nets
-        keys = nets.select(key=_KEY).with_row_index("at")
+        # A table of funds by nets is quicker to look up than a join.
+        used = nets["leg"].unique().sort()
+        column_of_leg = self.net_of_leg.replace_strict(used, pl.int_range(len(used), eager=True), default=None)
+        cells = nets["fund"].cast(pl.Int64) * len(used) + used.search_sorted(nets["leg"])
+        table = pl.zeros(funds * len(used), pl.UInt32, eager=True).scatter(cells, pl.int_range(self.nets, eager=True))
         for chunk in rows.iter_slices(_CHUNK_ROWS):
-            net = self.net_of_leg.gather(chunk["leg"])
-            own = pl.DataFrame({"fund": chunk["fund"], "leg": net}).select(key=_KEY)
-            found = own.join(keys, on="key", how="left", maintain_order="left")["at"]
+            net = column_of_leg.cast(pl.Int64).gather(chunk["leg"])
+            found = table.gather(chunk["fund"].cast(pl.Int64) * len(used) + net)
             gross = net.is_null().arg_true()
             yield chunk, found.scatter(gross, pl.int_range(len(gross), dtype=pl.UInt32, eager=True) + next_gross)
             next_gross += len(gross)

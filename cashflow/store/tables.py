@@ -85,7 +85,7 @@ class Layout:
         if not facts["wanted"].any():
             return
         names = ledger.legs["channel", "kind"].cast(pl.Schema(_NAMES))
-        for chunk, positions in movements.beside(ledger.rows):
+        for chunk, positions in movements.beside(ledger.rows, len(self._codes)):
             rows = chunk.hstack(facts[positions]).hstack(names[chunk["leg"]])
             yield rows if rows["wanted"].all() else rows.filter("wanted")
 

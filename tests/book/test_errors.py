@@ -124,3 +124,12 @@ def test_frames_in_memory_are_a_book():
     assert cashflow.forecast({"balances": balances, "events": mixed, "trades": []}, "2026-12-07").flows.height == 2
     with pytest.raises(cashflow.BookError, match='Did you mean "trades"'):
         cashflow.forecast({"balances": balances, "trade": balances}, "2026-12-07")
+
+
+@pytest.mark.parametrize("odd", ["1.239", "1,5.00", "1.E9", "x.00"])
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
+def test_one_bad_amount_among_thousands_of_good_ones(tmp_path, odd, ending):
+    amounts = pl.Series(["1.00"] * 12_000).scatter(11_000, odd)
+    events = pl.DataFrame({"fund": "000001", "date": "2026-12-07", "kind": "fee", "amount": amounts})
+    getattr(events, f"write_{ending}")(tmp_path / f"events.{ending}")
+    assert refusal(tmp_path).startswith(f'events.{ending}:{11_001 + (ending == "csv")}: amount: "{odd}"')

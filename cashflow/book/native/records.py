@@ -10,7 +10,7 @@ import polars as pl
 import pyarrow
 
 from calendars.days import FIRST_DAY, LAST_DAY
-from cashflow.book.numbers import read_numbers
+from cashflow.book.numbers import exact_sum, read_numbers
 from cashflow.book.reading import Context, Reading, report_rows
 from cashflow.book.schema import Column
 from cashflow.book.values import CellReader, code
@@ -116,7 +116,7 @@ class Records:
         return unknown
 
     def finish(self) -> pl.DataFrame:
-        self._reading.used, self._reading.total = self.rows.height, int(self.rows["amount"].cast(pl.Int128).sum())
+        self._reading.used, self._reading.total = self.rows.height, exact_sum(self.rows["amount"])
         return self.rows
 
 
