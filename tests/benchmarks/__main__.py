@@ -1,6 +1,6 @@
 """python -m tests.benchmarks FOLDER [NAME ...]
 
-The invented books are made in FOLDER on first use, and take about 3 GB. It needs a Unix system.
+The invented books are made in FOLDER on first use, and take about 2 GB. It needs a Unix system.
 """
 
 import functools
@@ -106,7 +106,7 @@ def gate(folder):
         assert len(opened.holds(NOW)) == 10_000
         checks("that fund, 10,000 holds", rich)
         report("a durable reserve, median ms", median(held) * 1000, None, f"p99 {p99(held) * 1000:.2f}")
-    beside("a cold check of that fund, to import polars", *alternate(11, check, IMPORT_POLARS), None)
+    beside("a cold check of that fund, to import polars", *alternate(11, check, IMPORT_POLARS), 0.8)
 
     with serving(out, NOW) as (client, _):
         health = functools.partial(client.get, "/health")
