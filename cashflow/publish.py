@@ -63,7 +63,7 @@ def _live_holds(out: Path, staged: Path, as_of: date) -> tuple[list[Hold] | None
             )
             findings.append(Finding("holds_unreadable", None, as_of, text))
     try:
-        with contextlib.closing(Holds(out)) as store, store.session():
+        with contextlib.closing(Holds(out)) as store, store.transaction():
             return store.live(as_of), findings
     except NewerFormat:
         raise

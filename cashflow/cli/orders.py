@@ -116,7 +116,7 @@ def holds(
         _show(found, [hold.to_json() for hold in found] if json else None, lang)
         return
     store = Holds(out)
-    with store.session():
+    with store.transaction():
         events = store.events(beijing(now).date())
     store.close()
     if json:

@@ -130,7 +130,7 @@ class Gate:
             while True:
                 try:
                     self._current(today)
-                    with self._holds.session(writing) as reopened:
+                    with self._holds.transaction(writing) as reopened:
                         if reopened:
                             self._positions = {}
                         return work(self._current(today))  # The wait for the store may have been long.
@@ -215,7 +215,7 @@ class Gate:
 
     def _change(self, order_id: str, now: Moment, action: str, change: Callable[[Hold], Hold]) -> HoldStatus:
         moment, name = beijing(now), errors.read_id(order_id)
-        with self._lock, self._holds.session(writing=True) as reopened:
+        with self._lock, self._holds.transaction(writing=True) as reopened:
             if reopened:
                 self._positions = {}
             hold = self._holds.find(moment.date(), name)

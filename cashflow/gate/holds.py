@@ -79,8 +79,8 @@ class Holds:
         self._database = self._opened = None
 
     @contextlib.contextmanager
-    def session(self, writing: bool = False) -> Iterator[bool]:
-        """One transaction. It gives True if the store was opened anew, so that nothing read before holds."""
+    def transaction(self, writing: bool = False) -> Iterator[bool]:
+        """It gives True if the store was opened anew, so that nothing read before holds."""
         try:
             reopened = self._connect()
             self._run("BEGIN IMMEDIATE" if writing else "BEGIN")
@@ -104,7 +104,9 @@ class Holds:
         if identity == self._opened:
             return False
         self.close()
-        self._database = sqlite3.connect(self.path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+        self._database = sqlite3.connect(
+            self.path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+        )
         self._opened = identity
         self._run("PRAGMA journal_mode = TRUNCATE")
         self._run("PRAGMA synchronous = FULL")

@@ -57,6 +57,8 @@ def out(tmp_path):
 def test_a_run_that_dies_at_any_step_leaves_one_whole_run(tmp_path, out, monkeypatch, can_swap):
     """The folder is copied before each step that changes it: each copy is what a kill there would leave."""
     result, left = cashflow.forecast(fund_with(tmp_path, 200)), []
+    if can_swap and not system.exchange(out / ".work", out / ".work"):
+        pytest.skip("this system cannot swap folders in one step")
 
     def copying(step):
         def run(*arguments, **options):
@@ -73,7 +75,7 @@ def test_a_run_that_dies_at_any_step_leaves_one_whole_run(tmp_path, out, monkeyp
         result.write(out)
 
     absent = [copy for copy in left if not (copy / DAY).exists()]
-    assert len(absent) == (0 if can_swap and sys.platform != "win32" else 1)
+    assert len(absent) == (0 if can_swap else 1)
     seen = [which_run(copy) for copy in left if copy not in absent]
     assert seen == sorted(seen)
     assert set(seen) == {100, 200}
