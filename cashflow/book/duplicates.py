@@ -44,18 +44,16 @@ def check_key(rows: pl.DataFrame, table: Table, problems: Problems, fund_code: F
 
 
 def check_files(readings: Iterable[Reading], hashes: Mapping[str, str], problems: Problems) -> None:
-    """A copy of a file, or a workbook beside its own CSV, would count every row twice."""
+    """A copy of a file, or a workbook beside its own CSV, would count every row twice.
+
+    Native files have no `mark`: their readers drop repeats by serial number.
+    """
     seen: dict[tuple[object, ...], str] = {}
     for reading in readings:
-        if (
-            reading.used
-            and reading.total
-            and reading.table in ("trades", "registrar", "events")
-            and "OFD" not in reading.format
-        ):
+        if reading.mark and reading.table in ("trades", "registrar", "events"):
             file = reading.source.partition("[")[0] if reading.source not in hashes else reading.source
-            marks = (file.rpartition(".")[0] or file, hashes.get(file, file))
-            keys = [(reading.table, reading.used, reading.total, mark) for mark in marks]
+            names = (file.rpartition(".")[0] or file, hashes.get(file, file))
+            keys = [(reading.table, reading.used, reading.total, reading.mark, name) for name in names]
             if twin := next((seen[key] for key in keys if key in seen), None):
                 text = Text(
                     f"holds the same {reading.used:,} rows as {twin}, so they would count twice. Remove one.",

@@ -99,6 +99,23 @@ def test_all_errors_come_at_once_the_first_fifty_and_a_count(tmp_path):
     assert lines[-1] == "81 errors in the book; 31 more not shown."
 
 
+def sales(price):
+    return f"fund,trade_date,market,product,side,quantity,price\n000001,2026-12-04,SH,stock,sell,100,{price}"
+
+
+def transfer(amount):
+    return f"fund,date,kind,amount\n000001,2026-12-07,other,{amount}\n000001,2026-12-08,other,-{amount}"
+
+
+@pytest.mark.parametrize(("table", "rows"), [("trades", sales), ("events", transfer)])
+@pytest.mark.parametrize("second", ["b.csv", "a.txt"])
+def test_a_copy_is_told_from_another_file_where_the_amounts_add_up_to_nothing(tmp_path, table, rows, second):
+    first, second = f"{table}/a.csv", f"{table}/{second}"
+    assert refusal(tmp_path, files={first: rows(9), second: rows(9)}).startswith(f"{second}: holds the same")
+    different = cashflow.forecast(book(tmp_path, files={first: rows(9), second: rows(8)}))
+    assert {first, second} <= set(different.flows["source"])
+
+
 def test_the_same_trade_id_may_recur_in_another_fund_market_or_day(tmp_path):
     rows = ["000001,2026-12-04,SH", "000002,2026-12-04,SH", "000001,2026-12-04,SZ", "000001,2026-12-07,SH"]
     trades = "\n".join([f"{TRADE},trade_id", *(f"{row},stock,buy,1,0,X" for row in rows)])
