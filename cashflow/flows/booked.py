@@ -8,7 +8,7 @@ import polars as pl
 
 from cashflow.book.convert import Batch
 from cashflow.flows.ledger import Ledger
-from cashflow.flows.order import booking
+from cashflow.flows.order import WHOLE_ORDER, booking
 
 _SCHEMA: dict[str, Any] = {"fund": pl.UInt32, "order_id": pl.String, "amount": pl.Int64, "booking": pl.UInt32}
 
@@ -33,7 +33,11 @@ class Booked:
             for n, s in enumerate(batch.shapes)
             if s and s["status"] == "cancelled" and s["side"] in ("sell", "borrow")
         ]
-        for rows in (priced, batch.rows.filter(pl.col("shape").is_in(undone))) if undone else (priced,):
+        parts = [priced]
+        if undone:
+            cancelled = batch.rows.filter(pl.col("shape").is_in(undone))
+            parts.append(cancelled.with_columns(pl.col("amount").fill_null(WHOLE_ORDER)))
+        for rows in parts:
             orders = rows["fund", "order_id", "amount"].hstack([numbers.gather(rows["shape"]).alias("booking")])
             self._parts.append(orders.drop_nulls() if any(column.has_nulls() for column in orders) else orders)
 

@@ -23,6 +23,7 @@ _COLUMNS |= {"product": _COLUMNS["product"]._replace(required=True)}
 _COLUMNS |= {"trade_date": _COLUMNS["trade_date"]._replace(required=False)}
 _REQUIRED = [name for name, column in _COLUMNS.items() if column.required]
 FIELDS = tuple(_COLUMNS)
+WHOLE_ORDER = LIMIT_FEN  # Booked for a cancelled row that gives no amount. No real row is as large.
 
 
 class Order(NamedTuple):

@@ -18,7 +18,7 @@ from calendars.days import Calendars, Schedule
 from cashflow.core.errors import Unavailable, unknown_fund
 from cashflow.core.money import RATE_ONE, divide
 from cashflow.core.text import Text
-from cashflow.flows.order import Order, Pricer, booking
+from cashflow.flows.order import WHOLE_ORDER, Order, Pricer, booking
 from cashflow.ladder.whatif import Cash
 from cashflow.store.versions import OUTPUT_FORMAT, check_version
 from cashflow.terms.rules import Profile
@@ -130,6 +130,8 @@ class State:
             self._booked[fund].get((name, self._bookings.get(booking(shape.trade_date, shape.side, h), -1)), 0)
             for h in (True, False)
         )
+        if max(hkd, yuan) >= WHOLE_ORDER:
+            return order.amount
         rate = order.fx_rate or hkd_rate
         return hkd + (divide(yuan * RATE_ONE, rate) if shape.market == "HK" and rate else yuan)
 

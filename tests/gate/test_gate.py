@@ -310,6 +310,14 @@ def test_a_filled_sale_never_counts_beside_its_row_in_the_book(publish, gate, sa
     assert gate.check(order(1, settlement="dvp", settle_date="2026-12-17"), NOW).headroom == cash
 
 
+def test_a_cancelled_sale_stops_counting_where_the_book_gives_only_quantity_and_price(publish, gate):
+    gate.check(order(500, side="sell", product="stock"), NOW, reserve="S")
+    gate.fill("S", now=NOW)
+    header = "fund,trade_date,market,product,side,quantity,price,order_id,status"
+    publish(trades=f"{header}\n000001,2026-12-07,SH,stock,sell,100,5,S,cancelled")
+    assert gate.check(order(1, settlement="dvp", settle_date="2026-12-17"), NOW).headroom == 1000
+
+
 def test_a_loans_interest_counts_only_once_it_is_filled(publish, gate):
     publish(cash="36500")
     gate.check(order(36500, product="repo", side="lend", rate=1, tenor=1), NOW, reserve="L")
