@@ -68,7 +68,7 @@ def _live_holds(out: Path, staged: Path, as_of: date) -> tuple[list[Hold] | None
     except NewerFormat:
         raise
     except Unavailable as error:
-        return None, [Finding("holds_unreadable", None, as_of, Text(error.message("en"), error.message("zh")))]
+        return None, [Finding("holds_unreadable", None, as_of, Text.of(error.message))]
 
 
 def _outside_book(hold: HoldStatus) -> bool:

@@ -123,10 +123,6 @@ def _incomplete(book: Book, funds: list[str]) -> list[Finding]:
     for fund in funds:
         text = Text("Not forecast: errors in the book touch this fund.", "未预测：账簿中的错误涉及本产品。")
         problem = first.get(fund) or first.get(None)
-        cause = (
-            Text(problem.message("en"), problem.message("zh"))
-            if problem
-            else Text('Run "cashflow validate".', "请运行“cashflow validate”。")
-        )
+        cause = Text.of(problem.message) if problem else Text('Run "cashflow validate".', "请运行“cashflow validate”。")
         findings.append(Finding("incomplete", fund, book.as_of, text.then(cause)))
     return findings

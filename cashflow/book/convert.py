@@ -14,7 +14,7 @@ from cashflow.book.numbers import exact_sum, read_numbers
 from cashflow.book.reading import Context, report_rows
 from cashflow.book.schema import Column, Table
 from cashflow.book.sheets import CELLS, LINE, Sheet, read_ahead
-from cashflow.book.values import DAY_MONTH, SKIP, CellReader, clean, code
+from cashflow.book.values import DAY_MONTH, REQUIRED, SKIP, CellReader, clean, code
 from cashflow.core.errors import Invalid
 from cashflow.core.money import show
 from cashflow.core.text import Text, clip
@@ -164,7 +164,7 @@ class Converter:
                 # Few of the millions of order ids are ever looked up, and those are trimmed then.
                 rows[column.name] = _text(cells[column.name], trim=column.name != "order_id")
                 if column.required and rows[column.name].has_nulls():
-                    blank = Invalid(Text("blank, but required. Fill it in.", "必填项为空，请补上。"), column.name)
+                    blank = Invalid(REQUIRED, column.name)
                     errors += [(at, blank) for at in rows[column.name].is_null().arg_true()]
         frame = pl.DataFrame(rows)
         if self.sheet.typed_by_people and "amount" in rows:

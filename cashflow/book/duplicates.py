@@ -10,7 +10,7 @@ import polars as pl
 
 from calendars.days import offset
 from cashflow.book.convert import Batch
-from cashflow.book.reading import Reading, report_rows
+from cashflow.book.reading import PLACE, Reading, report_rows
 from cashflow.book.schema import Table
 from cashflow.book.vocabulary import MARKETS
 from cashflow.core.errors import Problem, Problems
@@ -25,8 +25,7 @@ def repeats(rows: pl.DataFrame, key: Iterable[str]) -> pl.DataFrame:
     names = list(key)
     if rows.height < 2 or not rows.select(names).is_duplicated().any():
         return rows.clear()
-    place = pl.format("{}:{}", "source", "line")
-    return rows.with_columns(first=place.first().over(names)).filter(~pl.struct(names).is_first_distinct())
+    return rows.with_columns(first=PLACE.first().over(names)).filter(~pl.struct(names).is_first_distinct())
 
 
 def check_key(rows: pl.DataFrame, table: Table, problems: Problems, fund_code: FundCode) -> None:

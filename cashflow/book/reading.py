@@ -13,6 +13,8 @@ from cashflow.book.settings import Settings
 from cashflow.core.errors import SHOWN, Invalid, Problem, Problems
 from cashflow.core.text import Text
 
+PLACE = pl.format("{}:{}", "source", "line")
+
 
 @dataclass
 class Reading:

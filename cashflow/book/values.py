@@ -18,6 +18,7 @@ from cashflow.core.money import LIMIT_FEN, plain
 from cashflow.core.text import Text, clip, closest, one_of, suggest
 
 SKIP = "skip"  # What `[values.COLUMN]` maps a value to when its rows are not cash.
+REQUIRED = Text("blank, but required. Fill it in.", "必填项为空，请补上。")
 _BLANKS = frozenset({"", "-", "--", "—", "null", "none", "nan", "n/a"})
 _EXCEL_EPOCH = date(1899, 12, 30)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -74,7 +75,7 @@ class CellReader:
         column, text = self.column, clean(cell)
         if text.lower() in _BLANKS or (column.kind == "date" and not text.strip("0")):
             if column.required:
-                raise Invalid(Text("blank, but required. Fill it in.", "必填项为空，请补上。"), column.name)
+                raise Invalid(REQUIRED, column.name)
             return column.default
         match column.kind:
             case "choice":

@@ -64,7 +64,7 @@ def _check_file(gate: Any, path: Path, now: str | None, reserve: str | None) -> 
         return gate.check_basket(orders, now, reserve)
     except Invalid as error:
         problem = Problem(str(path), lines[error.line - 1] if lines and error.line else error.line, None, error.text)
-        raise CashflowError(Text(problem.message("en"), problem.message("zh"))) from None
+        raise CashflowError(Text.of(problem.message)) from None
 
 
 def _show(holds: list[Any], json: Any, lang: Lang) -> None:

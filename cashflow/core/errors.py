@@ -98,7 +98,7 @@ class Problems:
             + (f"; {rest:,} more not shown." if rest else "."),
             f"账簿中有 {self.count:,} 处错误" + (f"，另有 {rest:,} 处未列出。" if rest else "。"),
         )
-        return Text(*("\n".join([*(p.message(n) for p in self._kept), total(n)]) for n in ("en", "zh")))
+        return Text.of(lambda lang: "\n".join([*(p.message(lang) for p in self._kept), total(lang)]))
 
 
 class BookError(CashflowError):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 
@@ -12,6 +12,10 @@ class Text(NamedTuple):
 
     def __call__(self, lang: str) -> str:
         return self.zh if lang == "zh" else self.en
+
+    @staticmethod
+    def of(message: Callable[[str], str]) -> Text:
+        return Text(message("en"), message("zh"))
 
     def then(self, other: Text) -> Text:
         return Text(f"{self.en} {other.en}".strip(), self.zh + other.zh)

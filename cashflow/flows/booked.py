@@ -9,6 +9,7 @@ import polars as pl
 from cashflow.book.convert import Batch
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.order import WHOLE_ORDER, booking
+from cashflow.flows.plan import Shape
 
 _SCHEMA: dict[str, Any] = {"fund": pl.UInt32, "order_id": pl.String, "amount": pl.Int64, "booking": pl.UInt32}
 
@@ -22,17 +23,14 @@ class Booked:
     def add(self, batch: Batch, priced: pl.DataFrame) -> None:
         if batch.rows["order_id"].null_count() == batch.rows.height:
             return
-        numbers = pl.Series([shape and self._number(shape) for shape in batch.shapes], dtype=pl.UInt32)
+        shapes = [Shape.of(values) if values else None for values in batch.shapes]
+        numbers = pl.Series([shape and self._number(shape) for shape in shapes], dtype=pl.UInt32)
         priced = priced["fund", "order_id", "amount", "shape", "leg", "two_legs"]
         # Settled trades are left out only to save memory, so a few of them are not worth a copy of the rest.
         wanted = self._ledger.still_open(priced) | priced["two_legs"]
         priced = priced.filter(wanted) if wanted.sum() < 0.9 * priced.height else priced
         # A sale that the book has cancelled must stop counting. A cancelled purchase frees nothing until released.
-        undone = [
-            n
-            for n, s in enumerate(batch.shapes)
-            if s and s["status"] == "cancelled" and s["side"] in ("sell", "borrow")
-        ]
+        undone = [n for n, s in enumerate(shapes) if s and s.status == "cancelled" and s.side in ("sell", "borrow")]
         parts = [priced]
         if undone:
             cancelled = batch.rows.filter(pl.col("shape").is_in(undone))
@@ -41,9 +39,8 @@ class Booked:
             orders = rows["fund", "order_id", "amount"].hstack([numbers.gather(rows["shape"]).alias("booking")])
             self._parts.append(orders.drop_nulls() if any(column.has_nulls() for column in orders) else orders)
 
-    def _number(self, shape: dict[str, Any]) -> int:
-        in_hkd = shape["market"] == "HK" and shape["currency"] != "CNY"
-        return self.bookings.setdefault(booking(shape["trade_date"], shape["side"], in_hkd), len(self.bookings))
+    def _number(self, shape: Shape) -> int:
+        return self.bookings.setdefault(booking(shape, shape.in_hkd), len(self.bookings))
 
     @property
     def rows(self) -> pl.DataFrame:

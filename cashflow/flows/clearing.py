@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from cashflow.book.native.csdc_layouts import MATURITY, OPEN_REPO, OPENING
+from cashflow.book.reading import PLACE
 from cashflow.book.vocabulary import EVENT_KINDS
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
@@ -169,8 +170,7 @@ def _report_differences(ledger: Ledger, computed: pl.DataFrame, cleared: pl.Data
 
 
 def _grouped(rows: pl.DataFrame, *keys: str) -> list[tuple[Any, ...]]:
-    place = pl.format("{}:{}", "source", "line").first()
-    return rows.group_by("fund", *keys, maintain_order=True).agg(pl.len(), place, pl.sum("amount")).rows()
+    return rows.group_by("fund", *keys, maintain_order=True).agg(pl.len(), PLACE.first(), pl.sum("amount")).rows()
 
 
 def _report_dates(ledger: Ledger, rows: pl.DataFrame) -> None:

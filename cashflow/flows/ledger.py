@@ -38,7 +38,6 @@ _LEG: dict[str, Any] = {
     "traded": pl.Date,
     "opened": pl.Date,
     "from_csdc": pl.Boolean,
-    "last_day": pl.Int32,
 }
 
 
@@ -141,7 +140,7 @@ class Ledger:
     def legs(self) -> pl.DataFrame:
         if self._legs.height < len(self.entries):
             new = range(self._legs.height, len(self.entries))
-            values = [(*self.entries[n].leg, self.entries[n].from_csdc, self._last_days[n]) for n in new]
+            values = [(*self.entries[n].leg, self.entries[n].from_csdc) for n in new]
             self._legs = pl.concat([self._legs, pl.DataFrame(values, schema=_LEG, orient="row")], rechunk=True)
         return self._legs
 

@@ -37,7 +37,7 @@ class Order(NamedTuple):
 
     @property
     def paying(self) -> bool:
-        return self.shape.side in ("buy", "lend")
+        return self.shape.paying
 
     def to_json(self) -> dict[str, Any]:
         values = self._asdict() | self.shape._asdict()
@@ -53,9 +53,9 @@ class Order(NamedTuple):
         return self._replace(amount=amount, fees=self.fees and divide(self.fees * amount, self.amount))
 
 
-def booking(day: date, side: str, in_hkd: bool) -> str:
+def booking(shape: Shape, in_hkd: bool) -> str:
     """What a trade must share with a hold, beside its id: order systems start their ids anew each day."""
-    return f"{day} {'out' if side in ('buy', 'lend') else 'in'} {'HKD' if in_hkd else 'CNY'}"
+    return f"{shape.trade_date} {'out' if shape.paying else 'in'} {'HKD' if in_hkd else 'CNY'}"
 
 
 @functools.cache

@@ -50,6 +50,14 @@ class Shape(NamedTuple):
     status: str | None = None
     currency: str | None = None
 
+    @property
+    def paying(self) -> bool:
+        return self.side in ("buy", "lend")
+
+    @property
+    def in_hkd(self) -> bool:
+        return self.market == "HK" and self.currency != "CNY"
+
     @staticmethod
     def of(values: Mapping[str, Any]) -> Shape:
         return Shape(**{name: values[name] for name in Shape._fields if name in values})
@@ -87,7 +95,7 @@ def plan_trade(shape: Shape, timing: Timing, even_if_shut: bool = False) -> Plan
 def _plan(shape: Shape, channel: str, timing: Timing) -> Plan:
     day, kind = shape.trade_date, f"{shape.product}_{shape.side}"
     base = _base_date(shape, channel, timing)
-    paying = shape.side in ("buy", "lend")
+    paying = shape.paying
     first = Leg(channel, base, kind, paying, shape.settle_time, False, shape.market, shape.product, day)
 
     second, days, year = None, 0, 1
@@ -117,7 +125,7 @@ def _plan(shape: Shape, channel: str, timing: Timing) -> Plan:
         days,
         year,
         _fees(shape, timing),
-        in_hkd=shape.market == "HK" and shape.currency != "CNY",
+        in_hkd=shape.in_hkd,
         rate_margin=timing.rule("connect.rate_margin", day).percent,
         settles=settles if shape.settle_date not in (None, settles) else None,
     )

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from cashflow.core.clock import day_of, moment_of, show_stamp, time_of
 from cashflow.core.money import show, to_decimal
-from cashflow.core.text import Text
+from cashflow.core.text import NOTHING, Text
 from cashflow.flows.order import Order, Priced, Pricer
 from cashflow.flows.plan import MarketClosed
 from cashflow.gate.answers import Decision
@@ -36,7 +36,7 @@ def decide(order: Order, pricer: Pricer, cash: Cash, now: datetime) -> tuple[Dec
     most = show(headroom) + " HKD" * priced.plan.in_hkd
     if breach:
         when, short = show_stamp(breach[0]), show(breach[1])
-        level = Text(" of its buffer", "（含留存资金）") if cash.buffer else Text("", "")
+        level = Text(" of its buffer", "（含留存资金）") if cash.buffer else NOTHING
         text = Text(
             f"Rejected: fund {order.fund} would be {short} short{level.en} at {when}. At most {most} would pass.",
             f"拒绝：产品 {order.fund} 在 {when} 将有缺口 {short}{level.zh}。最多可下 {most}。",

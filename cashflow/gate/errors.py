@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cashflow.core.errors import CashflowError, Invalid, Unavailable
 from cashflow.core.money import show
-from cashflow.core.text import Text, clip
+from cashflow.core.text import NOTHING, Text, clip
 from cashflow.gate.holds import Hold
 
 _MOST_ID = 128
@@ -60,7 +60,7 @@ def no_hold(name: str, today: date, other_day: str | None) -> CashflowError:
 
 def bad_fill(hold: Hold, wanted: int) -> CashflowError:
     amount, filled = show(hold.order.amount), show(hold.filled)
-    rest = Text(", and the rest was released", "，其余已解冻") if hold.released else Text("", "")
+    rest = Text(", and the rest was released", "，其余已解冻") if hold.released else NOTHING
     return CashflowError(
         Text(
             f'Order "{hold.order_id}" cannot be filled to {show(wanted)}: it is for {amount}, of which {filled} is '

@@ -127,8 +127,7 @@ class State:
             self._booked[fund] = totals
         shape, name = order.shape, plain_id(order_id)
         hkd, yuan = (
-            self._booked[fund].get((name, self._bookings.get(booking(shape.trade_date, shape.side, h), -1)), 0)
-            for h in (True, False)
+            self._booked[fund].get((name, self._bookings.get(booking(shape, h), -1)), 0) for h in (True, False)
         )
         if max(hkd, yuan) >= WHOLE_ORDER:
             return order.amount

@@ -9,7 +9,7 @@ import polars as pl
 from cashflow.book import duplicates, formats
 from cashflow.book.convert import schema_of
 from cashflow.book.native.accounts import Accounts
-from cashflow.book.reading import Context, report_rows
+from cashflow.book.reading import PLACE, Context, report_rows
 from cashflow.book.schema import TABLES
 from cashflow.book.sources import Sources
 from cashflow.core.errors import Invalid
@@ -73,11 +73,7 @@ class Natives:
         """A figure from a valuation table may stand in the book's own table too, if the two agree."""
         key, figure = _VALUED[table]
         valued = pl.col("source").is_in(list(self._valued_sources))
-        own = (
-            rows.filter(~valued)
-            .group_by(key)
-            .agg(own=pl.sum(figure), first=pl.format("{}:{}", "source", "line").first())
-        )
+        own = rows.filter(~valued).group_by(key).agg(own=pl.sum(figure), first=PLACE.first())
         both = rows.join(own, on=key, how="left", nulls_equal=True, maintain_order="left")
         twice = valued & pl.col("own").is_not_null()
 

@@ -11,7 +11,7 @@ import pyarrow
 
 from calendars.days import FIRST_DAY, LAST_DAY
 from cashflow.book.numbers import exact_sum, read_numbers
-from cashflow.book.reading import Context, Reading, report_rows
+from cashflow.book.reading import PLACE, Context, Reading, report_rows
 from cashflow.book.schema import Column
 from cashflow.book.values import CellReader, code
 from cashflow.core.errors import Invalid
@@ -140,6 +140,6 @@ def report_conflicts(rows: pl.DataFrame, key: list[str], figures: list[str], con
             f"此记录为 {ours}，而 {row['first']} 的同一记录为 {theirs}。如为更正文件，请删除旧文件。",
         )
 
-    ours, place = pl.struct(figures), pl.format("{}:{}", "source", "line")
-    both = rows.with_columns(ours=ours, theirs=ours.first().over(key), first=place.first().over(key))
+    ours = pl.struct(figures)
+    both = rows.with_columns(ours=ours, theirs=ours.first().over(key), first=PLACE.first().over(key))
     report_rows(context.problems, both.filter(pl.col("ours") != pl.col("theirs")), explain, code)
