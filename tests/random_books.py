@@ -1,6 +1,7 @@
 """Seeded random books: always valid, and crowded around the dates where settlement is hardest."""
 
 import csv
+import os
 import random
 from datetime import date
 from decimal import Decimal
@@ -31,6 +32,11 @@ SIGNED = ("connect_risk", "connect_takeover", "futures_margin", "other")
 # Other channels' deadlines, so that minutes are shared, and the edges of the working hours.
 TIMES = ("09:00", "09:30", "10:00", "10:45", "11:00", "11:30", "12:00", "13:00", "14:00", "14:20", "15:00")
 TIMES += ("16:00", "16:30", "17:00", "17:30")
+
+
+def seeds(first, count):
+    """Few enough for a quick run. SEED_FACTOR=10 tries ten times as many."""
+    return range(first, first + count * int(os.environ.get("SEED_FACTOR", "1")))
 
 
 def pick_as_of(rng):

@@ -6,7 +6,7 @@ import pytest
 
 import cashflow
 from tests import model
-from tests.random_books import random_book, write_book
+from tests.random_books import random_book, seeds, write_book
 from tests.support import CASES, TRADE, book, cli, forecast, yuan
 
 OFFERED = pl.col("status").is_in(["open", "conditional"])
@@ -24,7 +24,7 @@ def moment(day, at):
     return datetime.combine(day, time.fromisoformat(at))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(0, 20))
 def test_a_cure_removes_its_shortfall_but_not_a_day_later_or_a_fen_smaller(seed, tmp_path):
     whole = random_book(seed)
     result = cashflow.forecast(write_book(whole, tmp_path))

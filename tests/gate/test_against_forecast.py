@@ -8,7 +8,7 @@ import pytest
 
 import cashflow
 from tests import model
-from tests.random_books import random_book, write_book
+from tests.random_books import random_book, seeds, write_book
 
 FEN = Decimal("0.01")
 KINDS = [
@@ -53,7 +53,7 @@ def first_breach(book, order, buffer):
     return None
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(0, 20))
 def test_decision_deadline_shortfall_and_headroom(seed, tmp_path):
     chance, book = random.Random(seed), random_book(seed) | {"days": 10, "hkd_rate": "0.91"}
     result = cashflow.forecast(write_book(book, tmp_path / "book"))
