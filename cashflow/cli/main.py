@@ -13,6 +13,7 @@ from typing import Any
 from calendars.days import CalendarError
 from cashflow.cli.common import language, problem_record, say, say_json
 from cashflow.cli.options import Command, read_plainly
+from cashflow.cli.threads import fit_threads
 from cashflow.core.errors import BookError, CashflowError
 from cashflow.core.text import Text
 from cashflow.report.page import safe
@@ -73,6 +74,8 @@ def run(arguments: list[str]) -> int:
     values: dict[str, Any] = {}
     try:
         command, values = _read(arguments)
+        if book := values.get("book"):
+            fit_threads(book)
         return command(**values) or 0
     except SystemExit as done:
         return 2 if done.code else 0

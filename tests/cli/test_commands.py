@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from datetime import datetime
 
 import polars as pl
@@ -156,3 +159,15 @@ def test_help_and_usage_errors(line, status):
     done = cli(*line.split())
     assert done.status == status
     assert status == 0 or done.err.startswith(("Usage:", "Error: Option"))
+
+
+@pytest.mark.parametrize(("size", "own", "threads"), [(0, None, "1 1"), (0, "3", "3 3"), (2**20, None, "None ")])
+def test_only_a_small_book_runs_on_one_thread_unless_the_user_says_otherwise(tmp_path, size, own, threads):
+    folder = book(tmp_path, files={"notes/padding.md": b"x" * size})
+    script = (
+        f"import os; from cashflow.cli.main import run; assert run(['validate', {str(folder)!r}]) == 0;"
+        "import polars; print(os.environ.get('POLARS_MAX_THREADS'), polars.thread_pool_size())"
+    )
+    environment = {k: v for k, v in (os.environ | {"POLARS_MAX_THREADS": own}).items() if v is not None}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert printed.splitlines()[-1].startswith(threads)
