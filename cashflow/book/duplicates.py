@@ -52,7 +52,7 @@ def check_files(readings: Iterable[Reading], hashes: Mapping[str, str], problems
         if reading.mark and reading.table in ("trades", "registrar", "events"):
             file = reading.source.partition("[")[0] if reading.source not in hashes else reading.source
             names = (file.rpartition(".")[0] or file, hashes.get(file, file))
-            keys = [(reading.table, reading.used, reading.total, reading.mark, name) for name in names]
+            keys = [(reading.table, reading.used, reading.total or reading.mark, name) for name in names]
             if twin := next((seen[key] for key in keys if key in seen), None):
                 text = Text(
                     f"holds the same {reading.used:,} rows as {twin}, so they would count twice. Remove one.",

@@ -116,6 +116,13 @@ def test_a_copy_is_told_from_another_file_where_the_amounts_add_up_to_nothing(tm
     assert {first, second} <= set(different.flows["source"])
 
 
+def test_a_copy_is_refused_though_saving_it_rounded_a_price(tmp_path):
+    header = "fund,trade_date,market,product,side,amount,quantity,price"
+    rows = f"{header}\n000001,2026-12-04,SH,stock,sell,500,,\n000001,2026-12-04,SH,stock,sell,,100,"
+    files = {"trades/a.csv": rows + "9.123", "trades/a.txt": rows + "9.12"}
+    assert refusal(tmp_path, files=files).startswith("trades/a.txt: holds the same")
+
+
 def test_the_same_trade_id_may_recur_in_another_fund_market_or_day(tmp_path):
     rows = ["000001,2026-12-04,SH", "000002,2026-12-04,SH", "000001,2026-12-04,SZ", "000001,2026-12-07,SH"]
     trades = "\n".join([f"{TRADE},trade_id", *(f"{row},stock,buy,1,0,X" for row in rows)])
