@@ -194,7 +194,7 @@ def test_cut_or_corrupted_bytes_give_a_clear_error(tmp_path, name, data):
         except cashflow.BookError as error:  # Any other exception fails the test. These formats have no checksum.
             refused += 1
             assert error.problems[0].source == name
-    assert refused > 5
+    assert refused > 10
 
 
 def valuation(folder, name, rows, **parts):
