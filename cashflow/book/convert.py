@@ -236,7 +236,12 @@ class Converter:
 
         report_rows(self.context.problems, bad.filter(~skipped), explain, lambda fund: code(fund) or None)
         away = pl.col("shape").is_in([shape for shape, skip in enumerate(skips) if skip is _MAPPED_AWAY])
-        return frame.filter(~pl.col("at").is_in(bad["at"].implode()) & ~away).drop("at")
+        kept = ~pl.col("at").is_in(bad["at"].implode())
+        if "order_id" in frame.columns:  # The pre-trade check must still learn that its order was cancelled.
+            kept |= (
+                skipped & ~pl.col("shape").is_in(owners) & pl.all_horizontal(pl.col("fund", "order_id").is_not_null())
+            )
+        return frame.filter(kept & ~away).drop("at")
 
 
 def _skip_reason(shape: Shape) -> Text | None:

@@ -30,11 +30,11 @@ class Booked:
         wanted = self._ledger.still_open(priced) | priced["two_legs"]
         priced = priced.filter(wanted) if wanted.sum() < 0.9 * priced.height else priced
         # A sale that the book has cancelled must stop counting. A cancelled purchase frees nothing until released.
-        undone = [n for n, s in enumerate(shapes) if s and s.status == "cancelled" and s.side in ("sell", "borrow")]
+        undone = [n for n, s in enumerate(shapes) if s and s.status == "cancelled" and not s.paying]
         parts = [priced]
         if undone:
             cancelled = batch.rows.filter(pl.col("shape").is_in(undone))
-            parts.append(cancelled.with_columns(pl.col("amount").fill_null(WHOLE_ORDER)))
+            parts.append(cancelled.with_columns(pl.col("amount").replace(0, None).fill_null(WHOLE_ORDER)))
         for rows in parts:
             orders = rows["fund", "order_id", "amount"].hstack([numbers.gather(rows["shape"]).alias("booking")])
             self._parts.append(orders.drop_nulls() if any(column.has_nulls() for column in orders) else orders)

@@ -300,6 +300,9 @@ def test_cash_owed_past_the_horizon_stays_spent_once_the_book_has_the_trade(publ
     [
         ({}, "SZ,fund,sell,500,0,7,,", 1500),
         ({}, "SH,bond,sell,500,0,007,cancelled,", 1000),
+        ({}, "SH,bond,sell,0,0,007,cancelled,", 1000),
+        ({}, "SH,bond,sell,-500,0,007,cancelled,", 1000),
+        ({}, "SH,bond,sell,500,void,007,cancelled,", 1000),
         (HK | {"fx_rate": "0.9"}, "HK,stock,sell,450,0,007,,CNY", 1450),
     ],
 )
