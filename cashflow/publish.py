@@ -19,8 +19,8 @@ from cashflow.run import Run
 from cashflow.store import folder, gate_export, manifest
 from cashflow.store.day import Day, write_tables
 from cashflow.store.gate_state import State
-from cashflow.store.schemas import SCHEMAS
-from cashflow.store.tables import alerts_table
+from cashflow.store.layout import alerts_table
+from cashflow.store.outputs import SCHEMAS
 from cashflow.store.versions import NewerFormat
 
 

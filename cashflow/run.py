@@ -10,11 +10,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from cashflow.advice.cures import cure_records
+from cashflow.advice.cure_search import cure_records
 from cashflow.book.load import Book
-from cashflow.book.schema import Column
 from cashflow.book.sources import Sources
-from cashflow.book.values import CellReader
 from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text
@@ -27,10 +25,12 @@ from cashflow.flows.reserves import add_reserves
 from cashflow.flows.trades import Trades
 from cashflow.ladder import alerts, balances, fund_rules
 from cashflow.ladder.defaults import defaults
+from cashflow.schema.cells import CellReader
+from cashflow.schema.inputs import Column
 from cashflow.store import manifest
 from cashflow.store.day import Day
-from cashflow.store.schemas import SCHEMAS, from_records
-from cashflow.store.tables import Layout, alerts_table
+from cashflow.store.layout import Layout, alerts_table
+from cashflow.store.outputs import SCHEMAS, from_records
 from cashflow.terms.horizon import provisional_warning
 
 Progress = Callable[[Text], None]

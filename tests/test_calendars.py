@@ -8,7 +8,7 @@ import pytest
 import cashflow
 from calendars import cache
 from calendars.days import FIRST_DAY, LAST_DAY, Calendars
-from cashflow.terms.load import built_in_profiles
+from cashflow.terms.profile_files import built_in_profiles
 from cashflow.terms.timing import Timing
 from tests.support import TRADE, alerts, book, forecast, ladder, refusal
 

@@ -11,9 +11,9 @@ import duckdb
 import pytest
 
 import cashflow
-from cashflow.book.schema import TABLES
 from cashflow.core.names import ALERTS
-from cashflow.store.schemas import DAY_TABLES, SCHEMAS
+from cashflow.schema.inputs import TABLES
+from cashflow.store.outputs import DAY_TABLES, SCHEMAS
 from tests.support import EXAMPLE, ROOT, book, cli, serving
 
 PAGES = {path.name: path.read_text("utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}

@@ -6,7 +6,21 @@ import cashflow
 from tests.support import ROOT
 
 # Each may import only those before it.
-ORDER = ["calendars", "core", "terms", "book", "flows", "ladder", "advice", "store", "gate", "report"]
+ORDER = [
+    "calendars",
+    "core",
+    "terms",
+    "schema",
+    "formats",
+    "feeds",
+    "book",
+    "flows",
+    "ladder",
+    "advice",
+    "store",
+    "gate",
+    "report",
+]
 ORDER += ["run", "publish", "api", "cli", "__init__", "__main__"]
 
 

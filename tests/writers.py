@@ -13,7 +13,7 @@ from tests.support import ROOT
 
 with (Path(__file__).parent / "csdc_layouts.csv").open(encoding="ascii") as file:
     LAYOUTS = list(csv.DictReader(file))
-with (ROOT / "cashflow/book/native/ofd_04_widths.csv").open(encoding="ascii") as file:
+with (ROOT / "cashflow/feeds/ofd_04_widths.csv").open(encoding="ascii") as file:
     OFD_FIELDS = list(csv.DictReader(file))
 OFD_NUMBERS = ("ConfirmedAmount", "ConfirmedVol", "Charge", "OtherFee1")
 

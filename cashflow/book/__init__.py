@@ -1,1 +1,1 @@
-"""Files to typed, checked tables."""
+"""A folder to a finished Book: which files there are, and what replaces what."""

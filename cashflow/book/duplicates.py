@@ -9,13 +9,13 @@ from typing import Any
 import polars as pl
 
 from calendars.days import offset
-from cashflow.book.convert import Batch
-from cashflow.book.reading import PLACE, Reading, report_rows
-from cashflow.book.schema import Table
-from cashflow.book.vocabulary import MARKETS
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text, clip
+from cashflow.feeds.reading import PLACE, Reading, report_rows
+from cashflow.feeds.table.convert import Batch
+from cashflow.schema.inputs import Table
+from cashflow.schema.vocabulary import MARKETS
 
 FundCode = Callable[[Any], str | None]
 

@@ -9,16 +9,16 @@ from datetime import date
 import polars as pl
 
 from cashflow.book import duplicates
-from cashflow.book.convert import Batch, schema_of
-from cashflow.book.funds import FundCodes
-from cashflow.book.native.natives import Natives
-from cashflow.book.reading import Context, report_rows
-from cashflow.book.schema import TABLES, TRADES, Table
+from cashflow.book.deliveries import Natives
+from cashflow.book.fund_codes import FundCodes
+from cashflow.book.net_assets import Valuations
 from cashflow.book.sources import Native, Sources
-from cashflow.book.valuations import Valuations
 from cashflow.core.errors import BookError, Problem, Problems
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text
+from cashflow.feeds.reading import Context, report_rows
+from cashflow.feeds.table.convert import Batch, schema_of
+from cashflow.schema.inputs import TABLES, TRADES, Table
 from cashflow.terms.horizon import DEFAULT_DAYS, horizon
 from cashflow.terms.timing import Timing
 

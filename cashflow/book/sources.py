@@ -11,17 +11,17 @@ import polars as pl
 from calendars import overrides
 from calendars.cache import schedule
 from calendars.days import CalendarError, Calendars
-from cashflow.book import formats, parquet
-from cashflow.book.convert import Batch, Converter
-from cashflow.book.files import Folder
-from cashflow.book.reading import Context
-from cashflow.book.schema import TABLES, Table
-from cashflow.book.settings import Settings, read_settings
-from cashflow.book.sheets import Sheet
+from cashflow.book.survey import Folder
 from cashflow.core import toml
 from cashflow.core.errors import Invalid, Problem, Problems
 from cashflow.core.text import Text, one_of, suggest
-from cashflow.terms.load import load_profiles
+from cashflow.feeds.reading import Context
+from cashflow.feeds.table import opening
+from cashflow.feeds.table.convert import Batch, Converter
+from cashflow.feeds.table.sheets import Sheet
+from cashflow.schema.inputs import TABLES, Table
+from cashflow.schema.settings import Settings, read_settings
+from cashflow.terms.profile_files import load_profiles
 from cashflow.terms.rules import Profile
 
 Native = Callable[[str, bytes], bool]
@@ -92,7 +92,7 @@ class Sources:
     def _sheets(self, source: str, table: Table, context: Context, native: Native | None) -> list[Sheet]:
         if self.folder:
             data = self.read(source)
-            return [] if native and native(source, data) else formats.open_sheets(source, data, table, context)
+            return [] if native and native(source, data) else opening.open_sheets(source, data, table, context)
         given = self._frames[source]
         if hasattr(given, "select_dtypes"):  # A pandas column of mixed types may well be one that is not read.
             given = given.astype(dict.fromkeys(given.columns[given.dtypes == "object"], "string"))
@@ -103,4 +103,4 @@ class Sources:
         except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
             raise Invalid(Text(f"is not a frame: {error}", f"不是数据表：{error}")) from None
         own = context.settings.columns.get(table.name, {})
-        return [parquet.from_frame(frame, table, own, context.reading(source, table.name, format="frame"))]
+        return [opening.from_frame(frame, table, own, context.reading(source, table.name, format="frame"))]

@@ -16,7 +16,7 @@ from typing import Annotated, Any, TextIO
 from cashflow.cli.options import Argument, Option
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.text import Text
-from cashflow.report.page import Page, safe
+from cashflow.report.terminal.screen import Screen, safe
 
 
 class Language(StrEnum):
@@ -48,11 +48,11 @@ def language(chosen: str | None) -> str:
     return "zh" if locale.lower().startswith(("zh", "chinese")) else "en"
 
 
-def new_page(lang: str | None) -> Page:
+def new_screen(lang: str | None) -> Screen:
     # The older Windows console prints colour codes as they are.
     able = sys.platform != "win32" or "WT_SESSION" in os.environ
     wanted = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    return Page(language(lang), colour=able and wanted and bool(sys.stdout) and sys.stdout.isatty())
+    return Screen(language(lang), colour=able and wanted and bool(sys.stdout) and sys.stdout.isatty())
 
 
 def say(text: object, stream: TextIO | None = None) -> None:
@@ -80,8 +80,8 @@ def say_problems(problems: Problems, lang: str | None) -> None:
 
 
 def read_date(text: str | None, option: str) -> date | None:
-    from cashflow.book.schema import Column
-    from cashflow.book.values import CellReader
+    from cashflow.schema.cells import CellReader
+    from cashflow.schema.inputs import Column
 
     day: date | None = None if text is None else CellReader(Column(option, "date", required=True)).read(text)
     return day

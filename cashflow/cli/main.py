@@ -16,24 +16,24 @@ from cashflow.cli.options import Command, read_plainly
 from cashflow.cli.threads import fit_threads
 from cashflow.core.errors import BookError, CashflowError
 from cashflow.core.text import Text
-from cashflow.report.page import safe
+from cashflow.report.terminal.screen import safe
 
 # Each command, and the module that has it.
 COMMANDS = {
-    "forecast": "morning",
-    "explain": "morning",
-    "report": "morning",
-    "init": "books",
-    "validate": "books",
-    "check": "orders",
-    "fill": "orders",
-    "release": "orders",
-    "holds": "orders",
-    "serve": "orders",
-    "stress": "advice",
-    "reconcile": "advice",
-    "terms": "reference",
-    "calendar": "reference",
+    "forecast": "forecasts",
+    "explain": "forecasts",
+    "report": "forecasts",
+    "init": "bookkeeping",
+    "validate": "bookkeeping",
+    "check": "pretrade",
+    "fill": "pretrade",
+    "release": "pretrade",
+    "holds": "pretrade",
+    "serve": "pretrade",
+    "stress": "analysis",
+    "reconcile": "analysis",
+    "terms": "lookups",
+    "calendar": "lookups",
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from cashflow.book.convert import Batch
+from cashflow.feeds.table.convert import Batch
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.order import WHOLE_ORDER, booking
 from cashflow.flows.plan import Shape

@@ -7,17 +7,17 @@ from typing import Any
 
 import polars as pl
 
-from cashflow.book.native.csdc_layouts import MATURITY, OPEN_REPO, OPENING
-from cashflow.book.reading import PLACE
-from cashflow.book.vocabulary import EVENT_KINDS
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
 from cashflow.core.text import Text
+from cashflow.feeds.csdc.layouts import MATURITY, OPEN_REPO, OPENING
+from cashflow.feeds.reading import PLACE
 from cashflow.flows.events import event_leg
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.open_repos import project_maturities
 from cashflow.flows.repeated_events import drop_repeated_events
 from cashflow.flows.trades import date_mismatch
+from cashflow.schema.vocabulary import EVENT_KINDS
 from cashflow.terms.timing import Leg, Timing
 
 _DAY = ["fund", "market", "day"]

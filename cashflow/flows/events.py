@@ -7,12 +7,12 @@ from typing import Any
 
 import polars as pl
 
-from cashflow.book.reading import report_rows
-from cashflow.book.vocabulary import PAYMENTS, RECEIPTS
 from cashflow.core.money import plain
 from cashflow.core.text import Text
+from cashflow.feeds.reading import report_rows
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import own_time_refused
+from cashflow.schema.vocabulary import PAYMENTS, RECEIPTS
 from cashflow.terms.timing import Leg, Timing
 
 

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from cashflow.book import valuations
+from cashflow.book import net_assets
 from cashflow.core.clock import month_start
 from cashflow.core.findings import Finding
 from cashflow.core.money import PERCENT, divide
@@ -51,7 +51,7 @@ def add_fees(ledger: Ledger) -> None:
         days, {"timing": pl.UInt32, "pays": pl.Date, "date": pl.Date, "year": pl.Int64}, orient="row"
     )
     fees = fees.with_columns(
-        valuations.CLASS, kind=pl.col("kind") + "_fee", timing=book.funds["timing"].gather(fees["fund"])
+        net_assets.CLASS, kind=pl.col("kind") + "_fee", timing=book.funds["timing"].gather(fees["fund"])
     )
     events = book.tables["events"].filter(pl.col("status").ne_missing("cancelled"))
     accruals = (

@@ -9,10 +9,10 @@ import polars as pl
 
 from calendars.days import CalendarError
 from cashflow.book.load import Book
-from cashflow.book.reading import report_rows
 from cashflow.core.clock import DAY
 from cashflow.core.errors import Invalid
 from cashflow.core.text import Text
+from cashflow.feeds.reading import report_rows
 from cashflow.terms.timing import Leg, Route
 
 ROW: dict[str, Any] = {

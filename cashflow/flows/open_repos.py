@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from cashflow.book.native.csdc_layouts import OPENING
-from cashflow.book.reading import report_rows
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
 from cashflow.core.text import Text
+from cashflow.feeds.csdc.layouts import OPENING
+from cashflow.feeds.reading import report_rows
 from cashflow.flows.amounts import second_cash
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import Plan, Shape, plan_trade

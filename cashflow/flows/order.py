@@ -7,8 +7,6 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
-from cashflow.book.schema import LEAST_HKD_RATE, TRADES
-from cashflow.book.values import CellReader
 from cashflow.core.clock import stamp
 from cashflow.core.errors import Invalid
 from cashflow.core.money import LIMIT_FEN, divide
@@ -16,6 +14,8 @@ from cashflow.core.text import Text, clip, one_of, suggest
 from cashflow.flows import amounts
 from cashflow.flows.amounts import NEEDS
 from cashflow.flows.plan import Plan, Shape, plan_trade
+from cashflow.schema.cells import CellReader
+from cashflow.schema.inputs import LEAST_HKD_RATE, TRADES
 from cashflow.terms.timing import Route, Timing
 
 _COLUMNS = {column.name: column for column in TRADES.columns if column.name not in ("status", "currency")}

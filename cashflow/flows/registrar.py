@@ -7,9 +7,9 @@ from functools import partial
 
 import polars as pl
 
-from cashflow.book.reading import report_rows
 from cashflow.core.money import show
 from cashflow.core.text import Text
+from cashflow.feeds.reading import report_rows
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import settles_too_early
 from cashflow.terms.timing import Leg, Timing

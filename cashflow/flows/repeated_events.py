@@ -8,10 +8,10 @@ from datetime import date
 import polars as pl
 
 from cashflow.book.load import Book
-from cashflow.book.vocabulary import PAYMENTS
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
 from cashflow.core.text import Text
+from cashflow.schema.vocabulary import PAYMENTS
 
 
 def drop_repeated_events(book: Book, cleared: pl.DataFrame) -> None:

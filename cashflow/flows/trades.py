@@ -7,18 +7,18 @@ from typing import Any
 
 import polars as pl
 
-from cashflow.book.convert import Batch
-from cashflow.book.reading import report_rows
-from cashflow.book.schema import LEAST_HKD_RATE
 from cashflow.core.errors import Invalid
 from cashflow.core.findings import Finding
 from cashflow.core.money import LIMIT_FEN
 from cashflow.core.text import Text
+from cashflow.feeds.reading import report_rows
+from cashflow.feeds.table.convert import Batch
 from cashflow.flows import amounts
 from cashflow.flows.amounts import NEEDS, Fee
 from cashflow.flows.booked import Booked
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import Plan, Shape, plan_trade
+from cashflow.schema.inputs import LEAST_HKD_RATE
 
 _PLAN: dict[str, Any] = {
     "leg": pl.UInt32,  # Null: cancelled or refused.

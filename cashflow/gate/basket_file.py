@@ -9,9 +9,9 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from cashflow.book.encoding import to_utf8
 from cashflow.core.errors import Invalid
 from cashflow.core.text import Text
+from cashflow.formats.encoding import to_utf8
 
 MOST_BYTES = 2**20
 

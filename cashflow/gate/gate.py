@@ -9,18 +9,18 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from cashflow.book.schema import TRADES
-from cashflow.book.values import CellReader
 from cashflow.core.clock import beijing, day_of
 from cashflow.core.errors import CashflowError, Invalid
 from cashflow.core.text import Text, clip
 from cashflow.flows.order import Order, Priced, read_order
-from cashflow.gate import errors
+from cashflow.gate import refusals
 from cashflow.gate.answers import BasketDecision, Decision, HoldStatus
 from cashflow.gate.decide import decide
 from cashflow.gate.holds import Hold, Holds
 from cashflow.gate.position import Position, standing, status
 from cashflow.ladder.whatif import Cash
+from cashflow.schema.cells import CellReader
+from cashflow.schema.inputs import TRADES
 from cashflow.store import manifest
 from cashflow.store.gate_state import Replaced, State
 
@@ -46,7 +46,7 @@ class Gate:
         """`order` has the `trades` column names. With `reserve`, an order id, it is held if it passes."""
         moment = beijing(now)
         read, order_id = read_order(order, moment.date())
-        name = None if reserve is None else errors.read_id(reserve)
+        name = None if reserve is None else refusals.read_id(reserve)
         if name and order_id not in (None, name):
             text = Text(
                 f'"{clip(order_id)}" is not the id reserved, "{name}".', f"“{clip(order_id)}”与冻结编号“{name}”不符。"
@@ -59,7 +59,7 @@ class Gate:
     ) -> BasketDecision:
         """All or nothing. With `reserve`, each is held under its `order_id`, or else as `reserve`-1, -2 and so on."""
         moment, given = beijing(now), list(orders)
-        name = None if reserve is None else errors.read_id(reserve)
+        name = None if reserve is None else refusals.read_id(reserve)
         if not 1 <= len(given) <= MOST_ORDERS:
             count = len(given)
             raise Invalid(
@@ -72,9 +72,9 @@ class Gate:
         for number, order in enumerate(given, 1):
             try:
                 read, order_id = read_order(order, moment.date())
-                basket.append((errors.read_id(order_id or f"{name}-{number}") if name else order_id, read))
+                basket.append((refusals.read_id(order_id or f"{name}-{number}") if name else order_id, read))
             except Invalid as error:
-                raise errors.in_basket(error, number) from None
+                raise refusals.in_basket(error, number) from None
         answers = self._judge(basket, moment, name)
         return BasketDecision(decision="accept" if all(answers) else "reject", held=answers[0].held, orders=answers)
 
@@ -86,7 +86,7 @@ class Gate:
             wanted = hold.order.amount if total is None else total
             most = hold.filled if hold.released else hold.order.amount
             if not max(hold.filled, 1) <= wanted <= most:
-                raise errors.bad_fill(hold, wanted)
+                raise refusals.bad_fill(hold, wanted)
             return hold._replace(filled=wanted)
 
         return self._change(order_id, now, "fill", filled)
@@ -138,7 +138,7 @@ class Gate:
                     self._state = None
                 except OSError as error:
                     if (wait := next(waits, None)) is None:
-                        raise errors.no_forecast(self._out, today, error) from None
+                        raise refusals.no_forecast(self._out, today, error) from None
                     time.sleep(wait)
 
     def _position(self, state: State, fund: str) -> Position:
@@ -180,7 +180,7 @@ class Gate:
             try:
                 answer, priced = decide(order, position.pricer, cash, now)
             except Invalid as error:
-                raise (errors.in_basket(error, number) if len(basket) > 1 else error) from None
+                raise (refusals.in_basket(error, number) if len(basket) > 1 else error) from None
             if answer and priced and order.paying and number < len(basket):
                 trying[order.fund] = cash = cash.copy() if cash is position.cash else cash
                 cash.add(priced.held_flows(order.amount, 0))
@@ -190,7 +190,7 @@ class Gate:
     def _keep(self, state: State, answer: Decision, order: Order, priced: Priced | None, now: datetime) -> None:
         order_id = answer.order_id or ""
         if self._holds.find(now.date(), order_id):
-            raise errors.id_taken(order_id)
+            raise refusals.id_taken(order_id)
         if answer.held and priced:
             last_day = day_of(max(route.span()[1] for route in priced.routes))
             self._holds.place(now, Hold(order_id, order, state.hkd_rate, 0, False), last_day)
@@ -199,7 +199,7 @@ class Gate:
 
     def _repeat(self, name: str, asked: Any, orders: Any, stored: Any, today: date) -> list[Decision]:
         if asked != orders:
-            raise errors.id_taken(name)
+            raise refusals.id_taken(name)
         answers = [Decision._from_json(answer) for answer in stored]
         for answer in answers:
             hold = self._holds.find(today, answer.order_id or "") if answer.held else None
@@ -214,13 +214,13 @@ class Gate:
         return answers
 
     def _change(self, order_id: str, now: Moment, action: str, change: Callable[[Hold], Hold]) -> HoldStatus:
-        moment, name = beijing(now), errors.read_id(order_id)
+        moment, name = beijing(now), refusals.read_id(order_id)
         with self._lock, self._holds.transaction(writing=True) as reopened:
             if reopened:
                 self._positions = {}
             hold = self._holds.find(moment.date(), name)
             if hold is None:
-                raise errors.no_hold(name, moment.date(), self._holds.last_day_of(name))
+                raise refusals.no_hold(name, moment.date(), self._holds.last_day_of(name))
             changed = change(hold)
             if changed != hold:
                 amount = changed.filled if action == "fill" else hold.unfilled(hold.day)

@@ -12,7 +12,7 @@ from cashflow.core.clock import stamp
 from cashflow.core.money import show
 from cashflow.core.names import ROUTES, STATUSES, movement_name
 from cashflow.core.text import Text
-from cashflow.report.page import Page
+from cashflow.report.terminal.screen import Screen
 from cashflow.store.day import Day
 from cashflow.terms.rules import minute_of
 
@@ -88,11 +88,11 @@ def shortfalls(day: Day) -> list[Shortfall]:
     return found
 
 
-def passed(day: Day, at: int, words: Page) -> str:
+def passed(day: Day, at: int, words: Screen) -> str:
     return words.t(" (passed)", "（已过）") if day.now is not None and at < day.now else ""
 
 
-def story(day: Day, short: Shortfall, words: Page) -> Iterator[tuple[str, str]]:
+def story(day: Day, short: Shortfall, words: Screen) -> Iterator[tuple[str, str]]:
     """A shortfall's cause, the receipt that comes too late, and what a miss brings: each with its label."""
     t, lang, alert, cause, late = words.t, words.lang, short.alert, short.cause, short.next_receipt
     text = t("nothing: the account opens overdrawn", "无：日初即已透支")
@@ -121,7 +121,7 @@ def story(day: Day, short: Shortfall, words: Page) -> Iterator[tuple[str, str]]:
         yield t("if missed", "违约后果"), message(default, lang)
 
 
-def dead_ends(short: Shortfall, words: Page) -> Iterator[tuple[str, str]]:
+def dead_ends(short: Shortfall, words: Screen) -> Iterator[tuple[str, str]]:
     """The cures that are not on offer, each with its label."""
     t, lang = words.t, words.lang
     if not short.offered:

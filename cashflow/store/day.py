@@ -18,7 +18,7 @@ from cashflow.core.errors import CashflowError, unknown_fund
 from cashflow.core.text import Text
 from cashflow.store import manifest as manifests
 from cashflow.store.folder import replace_file, writing
-from cashflow.store.schemas import DAY_TABLES, SCHEMAS, in_fen
+from cashflow.store.outputs import DAY_TABLES, SCHEMAS, in_fen
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import dbfread
 import polars as pl
 
 from cashflow import Gate
-from cashflow.book.native.dbf import Dbf
+from cashflow.formats.dbf import Dbf
 from tests import writers
 from tests.benchmarks import books
 from tests.benchmarks.timing import alternate, cashflow, latencies, once, p99, python, report

@@ -1,6 +1,6 @@
 import pytest
 
-from cashflow.book import delimited
+from cashflow.formats import delimited
 
 
 @pytest.fixture(params=["csv module", "polars"])

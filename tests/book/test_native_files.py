@@ -5,7 +5,7 @@ import dbfread
 import pytest
 
 import cashflow
-from cashflow.book.native.dbf import Dbf
+from cashflow.formats.dbf import Dbf
 from tests import writers as w
 from tests.random_books import seeds
 from tests.support import TRADE, alerts, book, cli, forecast, ladder, refusal

@@ -10,8 +10,8 @@ from datetime import date
 import pytest
 
 import cashflow
-from cashflow.book import delimited, files, workbook
-from cashflow.book.schema import TABLES
+from cashflow.formats import delimited, excel, limits
+from cashflow.schema.inputs import TABLES
 from tests import writers as w
 from tests.support import EXAMPLE, ROOT, TRADE, alerts, book, cli, forecast, ladder, refusal, yuan
 
@@ -242,9 +242,7 @@ def test_chunks_keep_their_line_numbers_and_clean_ones_stay_on_the_fast_path(tmp
     assert forecast(tmp_path, files={"events.csv": w.text(rows)}).flows["line"][-1] == 39 + 20
 
 
-@pytest.mark.parametrize(
-    ("module", "limit"), [(files, "MOST_BYTES"), (files, "MOST_ROWS"), (workbook, "MOST_UNPACKED")]
-)
+@pytest.mark.parametrize(("module", "limit"), [(limits, "MOST_BYTES"), (limits, "MOST_ROWS"), (excel, "MOST_UNPACKED")])
 def test_limits(tmp_path, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 100)
     assert "above the limit of 100" in refusal(tmp_path, files={"events.xlsx": w.xlsx([EVENT, *[FEE] * 100])})

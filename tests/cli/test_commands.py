@@ -10,7 +10,7 @@ import cashflow
 from cashflow.cli import main
 from cashflow.cli.options import read_plainly
 from cashflow.cli.usage import read_call
-from cashflow.report.page import width
+from cashflow.report.terminal.screen import width
 from tests.support import CASES, EXAMPLE, book, cli, process
 
 YEAR_END = CASES / "year_end" / "book"
@@ -84,7 +84,7 @@ def test_explain_goes_down_to_the_clause_and_the_line(tmp_path):
 
 @pytest.mark.parametrize("today", ["2026-12-20", "2026-02-14", "2026-10-08", "2026-12-28", "2027-01-01"])
 def test_init_writes_a_book_that_works_on_any_day(tmp_path, today, monkeypatch):
-    for module in ("cashflow.cli.books", "cashflow.run"):
+    for module in ("cashflow.cli.bookkeeping", "cashflow.run"):
         monkeypatch.setattr(f"{module}.beijing", lambda: datetime.fromisoformat(today))
     assert cli("init", tmp_path / "book").status == 0
     assert cli("forecast", tmp_path / "book", "--out", tmp_path / "out", "--fail-on", "critical").status == 0

@@ -16,11 +16,11 @@ import polars as pl
 import pytest
 
 import cashflow
-from cashflow.book.files import Folder
+from cashflow.book.survey import Folder
 from cashflow.cli.common import progress
 from cashflow.run import gather_flows, open_book
 from cashflow.store import system
-from cashflow.store.schemas import DAY_TABLES
+from cashflow.store.outputs import DAY_TABLES
 from tests.gate.conftest import NOW, order
 from tests.support import EXAMPLE, ROOT, TRADE, book, cli, command, forecast, process, refusal, serving, snapshot
 

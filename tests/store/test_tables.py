@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.dataset
 
 import cashflow
-from cashflow.store.schemas import DAY_TABLES, SCHEMAS
+from cashflow.store.outputs import DAY_TABLES, SCHEMAS
 from tests.support import EXAMPLE, book
 
 

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import cashflow
-from cashflow.store.schemas import SCHEMAS
+from cashflow.store.outputs import SCHEMAS
 from tests.gate.conftest import NOW, order
 from tests.support import ROOT, cli, ladder
 

@@ -2,7 +2,7 @@ from datetime import date, datetime
 
 import pytest
 
-from cashflow.terms.load import built_in_profiles
+from cashflow.terms.profile_files import built_in_profiles
 from cashflow.terms.rules import Profile
 from tests.support import TRADE, forecast, ladder, refusal
 

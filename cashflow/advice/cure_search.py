@@ -1,0 +1,153 @@
+"""Finds, for each shortfall, the last moment and the least amount for each way of raising cash.
+
+Every cure is tried on the fund's own ladder with the forecast's own routes. Each is judged alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from cashflow.advice.cure import Cure
+from cashflow.advice.leave_out import Planned
+from cashflow.advice.room import Room
+from cashflow.core.clock import DAY, day_of, stamp
+from cashflow.core.money import LIMIT_FEN
+from cashflow.flows.order import Order, Priced, Pricer
+from cashflow.flows.plan import MARKETS, Shape
+from cashflow.ladder.balances import Ladder
+from cashflow.ladder.states import cash_states
+from cashflow.ladder.whatif import Cash, Trial, boundary
+from cashflow.schema.vocabulary import REPO_TENORS
+
+_TENORS = sorted(set(REPO_TENORS.values()))
+_DAYS_BACK = 8
+
+
+class Way(NamedTuple):
+    route: str
+    market: str
+    product: str
+    side: str
+    closes: str  # The rule that gives the last time of day to act.
+    settlement: str | None = None
+
+
+WAYS = (
+    Way("sell_shares", "SH", "stock", "sell", "cures.shares_close"),
+    Way("sell_connect", "HK", "stock", "sell", "cures.connect_close"),
+    Way("borrow_exchange", "SH", "repo", "borrow", "cures.repo_close"),
+    Way("borrow_interbank", "IB", "repo", "borrow", "interbank.order_cutoff", "t0"),
+    Way("sell_bonds", "IB", "bond", "sell", "interbank.order_cutoff", "t0"),
+)
+
+
+def cure_records(ladder: Ladder, short: pl.DataFrame, now: int) -> Iterator[tuple[Any, ...]]:
+    if short.is_empty():
+        return
+    book, funds = ladder.ledger.book, short["fund"].unique()
+    states = dict(cash_states(ladder, funds))
+    room, planned = Room(ladder.ledger, funds), Planned(ladder.ledger, funds)
+    pricers = [Pricer(timing, book.settings.hkd_rate) for timing in book.timings]
+    for fund, at, until in short.select("fund", "at", "until").iter_rows():
+        cash = states[fund]
+        spell = _Spell(fund, cash, at, max(until or cash.stop, at + 1), pricers[book.funds["timing"][fund]], room, now)
+        for cure in (*map(spell.cure, WAYS), planned.cure(fund, cash, at, spell.until, now)):
+            yield cure.record(book.code(fund), at)
+
+
+class _Spell(NamedTuple):
+    fund: int
+    cash: Cash
+    at: int
+    until: int
+    pricer: Pricer
+    room: Room
+    now: int
+
+    def cure(self, way: Way) -> Cure:
+        calendar = self.pricer.timing.calendars[MARKETS[way.market].calendar]
+        day, missed = calendar.shift(day_of(self.at + DAY), -1), Cure(way.route, "too_late")
+        for _ in range(_DAYS_BACK):
+            if self._in_time(way, day):
+                minute = self._closes(way, day)
+                if stamp(day, minute) >= self.now and (cure := self._sized(way, day, minute)):
+                    return cure
+                missed = missed._replace(act_date=day, act_minute=minute)
+                break
+            day = calendar.shift(day, -1)
+        return self._same_day(way) or missed
+
+    def _same_day(self, way: Way) -> Cure | None:
+        """An interbank counterparty can agree to pay before the hour that the rules count on."""
+        day, due = day_of(self.at), self.at % DAY
+        minute = min(due, self._closes(way, day))
+        opens = self.pricer.timing.rule("cures.interbank_open", day).minute
+        if way.market != "IB" or minute <= opens or stamp(day, minute) < self.now:
+            return None
+        return self._sized(way, day, minute, own_time=due)
+
+    def _closes(self, way: Way, day: date) -> int:
+        timing = self.pricer.timing
+        half_day = way.market == "HK" and not timing.calendars.connect_settlement.is_open(day)
+        close = timing.rule("cures.connect_half_day_close" if half_day else way.closes, day).minute
+        return min(close, self.at - stamp(day))
+
+    def _priced(self, way: Way, day: date, tenor: int | None, own_time: int | None = None) -> Priced:
+        # Without a rate in the book, a Connect sale is sized in CNY.
+        currency = "CNY" if self.pricer.hkd_rate is None else None
+        shape = Shape(way.market, way.product, way.side, day, way.settlement, None, own_time, tenor, None, currency)
+        rate = self.pricer.timing.rule("cures.repo_rate", day).percent if tenor else None
+        return self.pricer.price(Order("", shape, 0, rate=rate))
+
+    def _in_time(self, way: Way, day: date) -> bool:
+        """Whether any amount, traded that day, would bring its cash soon enough."""
+        route = self._priced(way, day, 1 if way.side == "borrow" else None).routes[0]
+        if route.span()[0] > self.at:
+            return False
+        return Trial(self.cash, [route], self.at, self.until).lowest([(route, LIMIT_FEN // 2)]) >= 0
+
+    def _sized(self, way: Way, day: date, minute: int, own_time: int | None = None) -> Cure | None:
+        """A loan takes the shortest term whose repayment causes no new shortfall."""
+        for tenor in _TENORS if way.side == "borrow" else [None]:
+            priced = self._priced(way, day, tenor, own_time)
+            if tenor and priced.routes[1].span()[0] < self.until:
+                continue
+            amount = self._least(priced)
+            if amount and not (tenor and self.cash.goes_short(priced.flows(amount))):
+                return self._offer(way, priced, amount, minute)
+        return None
+
+    def _least(self, priced: Priced) -> int | None:
+        trial = Trial(self.cash, priced.routes, self.at, self.until)
+
+        def lowest(amount: int) -> int:
+            return trial.lowest(priced.flows(amount))
+
+        least = boundary(lowest, LIMIT_FEN - 1, 0, -lowest(0) // 2 + 1)
+        return least if lowest(least) >= 0 else None
+
+    def _offer(self, way: Way, priced: Priced, amount: int, minute: int) -> Cure:
+        plan, shape = priced.plan, priced.order.shape
+        (route, cash), *repaid = priced.flows(amount)
+        # The rules count on an interbank counterparty only by the close of the day.
+        early = way.market == "IB" and (shape.settle_time is not None or route.span()[1] > self.at)
+        cure = Cure(
+            way.route,
+            "conditional" if early else "open",
+            shape.trade_date,
+            minute,
+            priced.order._replace(amount=amount),
+            "HKD" if plan.in_hkd else "CNY",
+            cash,
+            # Through a net, it may do its work by making a payment smaller.
+            lands=max(at for at in route.span() if at <= self.at),
+        )
+        if plan.second is None:
+            return cure
+        room = self.room.left(self.fund, way.market == "IB", plan.first.base, plan.second.base)
+        status = "no_room" if room is not None and amount > room else cure.status
+        return cure._replace(status=status, repayment=-repaid[0][1], repaid_at=repaid[0][0].pay.at, room=room)

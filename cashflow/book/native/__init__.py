@@ -1,1 +1,0 @@
-"""Files in the layouts of CSDC, registrars and valuation systems."""

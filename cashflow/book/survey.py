@@ -1,0 +1,169 @@
+"""Finds the files of a book, and reads each one once, so that its hash is of the bytes that were used."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from fnmatch import fnmatch
+from pathlib import Path
+
+from cashflow.core.errors import CashflowError, Invalid, Problem, Problems
+from cashflow.core.spelling import fold
+from cashflow.core.text import Text, one_of, suggest
+from cashflow.formats import limits
+from cashflow.schema.inputs import TABLES
+
+_NAMES = {name: table.name for table in TABLES.values() for name in (table.name, table.chinese)}
+_NAMES |= {"clearing": "clearing", "清算": "clearing", "估值表": "valuations"}
+_TABLE_ENDINGS = {".csv", ".tsv", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".pq", ".dbf", ".et"}
+_TABLE_ENDINGS |= {".zip", ".gz", ".rar", ".7z"}
+_PROSE_ENDINGS = {".md", ".rst", ".log", ".ok", ".flg", ".md5", ".sha256"}
+_LEFTOVERS = re.compile(r"^(\.|~\$|#.*#$|thumbs\.db$|desktop\.ini$|__macosx$)|(~|\.bak|\.sw.|\.orig|\.xlk)$", re.I)
+_OUTPUT_MARKS = (".work", "holds.sqlite", "manifest.json")
+
+Identity = tuple[int, int, int]
+
+
+def _identity(status: os.stat_result) -> Identity:
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _digest(data: bytes) -> Callable[[], str]:
+    """A large file is hashed on another core while it is parsed."""
+    if len(data) < 2**24:
+        return hashlib.sha256(data).hexdigest
+    pool = ThreadPoolExecutor(1)
+    hashed = pool.submit(hashlib.sha256, data)
+    pool.shutdown(wait=False)
+    return lambda: hashed.result().hexdigest()
+
+
+def _shown(name: str) -> str:
+    """A file's name as text, also where the locale cannot decode it."""
+    raw = os.fsencode(name)
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("gb18030", "replace")
+
+
+class Folder:
+    def __init__(self, root: Path) -> None:
+        if not root.is_dir():
+            raise CashflowError(
+                Text(
+                    f'{root} is not a folder. Name the book\'s folder, or make one with "cashflow init".',
+                    f"{root} 不是文件夹。请指定账簿所在的文件夹，或用“cashflow init”新建。",
+                )
+            )
+        self.root = root
+        self._digests: dict[str, Callable[[], str]] = {}
+        self.tables: dict[str, list[str]] = defaultdict(list)
+        self.passed_over: list[str] = []
+        self._paths: dict[str, Path] = {}
+        self._seen: dict[str, Identity] = {}
+        self._ignore: list[str] = []
+
+    def _walk(self, folder: Path, prefix: str = "") -> Iterator[tuple[str, Path, bool]]:
+        """Each file's name in the book, its path, and whether it is passed over."""
+        for path in sorted(folder.iterdir()):
+            source = prefix + _shown(path.name)
+            if _LEFTOVERS.search(path.name) or any(fnmatch(source, rule.rstrip("/")) for rule in self._ignore):
+                yield source, path, True
+            elif not path.is_dir():
+                yield source, path, path.suffix.lower() in _PROSE_ENDINGS or path.stem.lower() == "readme"
+            elif _table_of(f"{source}/") or not any((path / mark).exists() for mark in _OUTPUT_MARKS):
+                yield from self._walk(path, f"{source}/")
+
+    def survey(self, ignore: list[str], problems: Problems) -> None:
+        self._ignore = ignore
+        for source, path, passed in self._walk(self.root):
+            table = None if passed else _table_of(source)
+            if table:
+                self._paths[source] = path
+                self.tables[table].append(source)
+            elif not passed and _looks_like_input(path):
+                problems.add(Problem(source, None, None, _stray(source)))
+            else:
+                self.passed_over.append(source)
+
+    def read(self, source: str) -> bytes:
+        try:
+            with self._paths.get(source, self.root / source).open("rb") as file:
+                before = os.fstat(file.fileno())
+                if before.st_size > limits.MOST_BYTES:
+                    raise limits.too_large(Text("bytes", "字节"), before.st_size, limits.MOST_BYTES)
+                data = file.read()
+        except OSError as error:
+            raise Invalid(
+                Text(
+                    f"cannot be read: {error.strerror}. Check its permissions, and that no program locks it.",
+                    f"无法读取：{error.strerror}。请检查权限，并确认未被其他程序锁定。",
+                )
+            ) from None
+        if source not in self._seen:
+            self._seen[source] = _identity(before)
+            self._digests[source] = _digest(data)
+        return data
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        return {source: digest() for source, digest in self._digests.items()}
+
+    def check_unchanged(self) -> None:
+        """A book that moved while it was read may be half old and half new."""
+        now = {source: path for source, path, passed in self._walk(self.root) if not passed and _table_of(source)}
+        moved = set(now) ^ set(self._paths)
+        moved |= {s for s in now.keys() & self._seen.keys() if _identity(now[s].stat()) != self._seen[s]}
+        if moved:
+            raise CashflowError(
+                Text(
+                    f"{min(moved)} changed while the book was being read. Run again once it is complete.",
+                    f"{min(moved)} 在读取账簿期间发生了变化。请待文件写完后重新运行。",
+                )
+            )
+
+
+def _table_of(source: str) -> str | None:
+    if source in ("book.toml", "calendar.toml"):
+        return "settings"
+    top, slash, _ = source.partition("/")
+    if slash and top == "profiles":
+        return "profiles" if source.lower().endswith(".toml") else None
+    return _NAMES.get(fold(top if slash else top.partition(".")[0])) if slash or top.count(".") < 2 else None
+
+
+def _looks_like_input(path: Path) -> bool:
+    ending = path.suffix.lower()
+    if ending in _TABLE_ENDINGS or fold(path.name.partition(".")[0]) in _NAMES or path.parent.name == "profiles":
+        return True
+    if ending == ".toml" or ".toml." in path.name.lower():
+        return path.name != "pyproject.toml"
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if start.startswith((b"OFDCFDAT", b"PAR1", b"\x03", b"\x30\x7c", b"\x30\x1a")) or b"<table" in start.lower():
+        return True
+    rows = [max(map(line.count, (b",", b"\t", b"|", b";"))) for line in start.splitlines()[:20]]
+    return ending in (".txt", ".dat", "") and any(count > 1 and rows.count(count) > 1 for count in rows)
+
+
+def _stray(source: str) -> Text:
+    top = source.partition("/")[0]
+    names = [*dict.fromkeys(_NAMES.values()), "book.toml", "calendar.toml", "profiles"]
+    return (
+        Text("looks like input, but matches no table's name.", "像是数据文件，但与任何表名都不符。")
+        .then(suggest(top if ".toml" in top else top.partition(".")[0], [*names, *_NAMES]))
+        .then(one_of(names))
+        .then(
+            Text(
+                f'Rename it, move it into that table\'s folder, or put ignore = ["{top}"] in book.toml.',
+                f'请改名、移入相应表的文件夹，或在 book.toml 中写 ignore = ["{top}"]。',
+            )
+        )
+    )

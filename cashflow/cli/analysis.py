@@ -1,0 +1,121 @@
+"""`stress` and `reconcile`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from cashflow.cli import common
+from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Json, Lang, Out
+from cashflow.cli.options import Option
+from cashflow.core.errors import CashflowError, Invalid, unknown_fund
+from cashflow.core.money import PERCENT, RATE_DIGITS
+from cashflow.core.names import CHANNELS
+from cashflow.core.text import Text, one_of
+
+
+def _percent(text: str | None, option: str, low: int) -> int:
+    from cashflow.schema.cells import CellReader
+    from cashflow.schema.inputs import Column
+
+    return int(CellReader(Column(option, "percent", low=low, high=PERCENT, digits=RATE_DIGITS)).read(text) or 0)
+
+
+def stress(
+    book: BookPath,
+    redeem: Annotated[str | None, Option(metavar="PERCENT", help="Extra redemptions today, of net assets.")] = None,
+    late: Annotated[int, Option(between=(0, 60), metavar="N", help="Receipts come so many open days late.")] = 0,
+    channel: Annotated[str | None, Option(metavar="NAME", help="Delay only this channel's receipts.")] = None,
+    hkd: Annotated[str | None, Option(metavar="PERCENT", help="A move in HKD: 3 is dearer, -3 cheaper.")] = None,
+    as_of: AsOf = None,
+    days: Days = None,
+    fund: Funds = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Also write DIR/stress/AS_OF.parquet.")] = None,
+    everything: Everything = False,
+    json: Json = False,
+    lang: Lang = None,
+) -> None:
+    """What if? New shortfalls beside the base case. With no scenario, 10% is redeemed."""
+    from cashflow.advice.stress import Scenario, stress_records
+    from cashflow.ladder import balances
+    from cashflow.report.terminal.comparisons import show_stress
+    from cashflow.run import gather_flows, open_book
+    from cashflow.store.day import write_table
+    from cashflow.store.outputs import from_records
+
+    if channel and not (channel in CHANNELS and late):
+        text = Text("give it with --late.", "须与 --late 同用。") if channel in CHANNELS else one_of(CHANNELS)
+        raise Invalid(text, "--channel")
+    redeemed = _percent(redeem if redeem or late or hkd else "10", "--redeem", 0)
+    scenario = Scenario(redeemed, late, channel, _percent(hkd, "--hkd", -PERCENT))
+    with common.progress(lang) as progress:
+        opened = open_book(book, common.read_date(as_of, "--as-of"), days)
+        flows = gather_flows(opened, progress).ledger
+        base = balances.build(flows)
+        opened.incomplete(keep_going=False)
+        records = list(stress_records(base, flows, scenario))
+        opened.incomplete(keep_going=False)
+    table = from_records("stress", opened.as_of, records)
+    for code in fund or ():
+        if code not in table["fund"]:
+            raise unknown_fund(code, table["fund"])
+    if out:
+        write_table(out, f"stress/{opened.as_of}.parquet", table)
+    shown = table.filter(table["fund"].is_in(fund)) if fund else table
+    if json:
+        common.say_json(shown.to_dicts())
+    else:
+        screen = common.new_screen(lang)
+        show_stress(screen, shown, scenario, everything)
+        common.say(screen)
+
+
+def reconcile(
+    book: BookPath,
+    as_of: AsOf = None,
+    out: Out = OUT,
+    everything: Everything = False,
+    json: Json = False,
+    lang: Lang = None,
+) -> None:
+    """Compare each earlier forecast's closing balances with the book's actual ones."""
+    import polars as pl
+
+    from cashflow.advice.reconcile import actual_closes, reconciliation_records
+    from cashflow.report.terminal.comparisons import show_reconciliation
+    from cashflow.run import open_book
+    from cashflow.store.day import forecast_days, read_day, write_table
+    from cashflow.store.outputs import from_records, in_fen
+
+    opened = open_book(book, common.read_date(as_of, "--as-of"), 1)
+    opened.incomplete(keep_going=False)
+    actual, parts = actual_closes(opened), []
+    for made in forecast_days(out):
+        tables = read_day(out, made, ("positions", "movements")).tables
+        parts.append(
+            from_records("reconciliation", made, reconciliation_records(actual, *map(in_fen, tables.values())))
+        )
+    table = pl.concat(parts)
+    if table.is_empty():
+        raise CashflowError(
+            Text(
+                f"Nothing to compare: the book has no balance for a day that a forecast in {out} covers. "
+                "Add the later closes.",
+                f"无可核对的数据：账簿中没有 {out} 内各预测所覆盖日期的余额。请补入之后的日终余额。",
+            )
+        )
+    path = write_table(out, "reconciliation.parquet", table)
+    if json:
+        common.say_json(table.to_dicts())
+        return
+    screen, gaps = common.new_screen(lang), int((table["gap"] != 0).sum())
+    show_reconciliation(screen, table, everything)
+    screen.line()
+    screen.line(screen.t(f"Written to {path}.", f"已写入 {path}。"))
+    screen.line(
+        screen.t(
+            f"{gaps:,} of {table.height:,} closing balances differ.",
+            f"{table.height:,} 个日终余额中有 {gaps:,} 个不一致。",
+        )
+    )
+    common.say(screen)

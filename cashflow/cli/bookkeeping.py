@@ -1,0 +1,68 @@
+"""`init` and `validate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from cashflow.cli import common
+from cashflow.cli.common import AsOf, BookPath, Days, Json, Lang
+from cashflow.cli.options import Argument
+from cashflow.core.clock import beijing
+
+
+def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")], lang: Lang = None) -> None:
+    """Write a small invented book, dated for today, to edit."""
+    from calendars.cache import schedule
+    from calendars.days import Calendars
+    from cashflow.book.starter import write_starter
+
+    names = ", ".join(write_starter(folder, Calendars(schedule()), beijing().date()))
+    screen = common.new_screen(lang)
+    screen.paragraph(
+        screen.t(f"Wrote an invented book to {folder}: {names}.", f"已在 {folder} 写入虚构的示例账簿：{names}。")
+    )
+    screen.line(screen.t("Next: ", "下一步：") + f"cashflow forecast {folder}")
+    common.say(screen)
+
+
+def validate(book: BookPath, as_of: AsOf = None, days: Days = None, json: Json = False, lang: Lang = None) -> int:
+    """Read the book, and list its errors and how each file and column was understood."""
+    from cashflow.ladder.movements import drop_overflowing
+    from cashflow.report.terminal.validation import reading_record, show_readings
+    from cashflow.run import gather_flows, open_book
+
+    with common.progress(lang) as progress:
+        opened = open_book(book, common.read_date(as_of, "--as-of"), days)
+        drop_overflowing(gather_flows(opened, progress).ledger)
+    problems, screen = opened.problems, common.new_screen(lang)
+    if json:
+        common.say_json(
+            {
+                "valid": not problems.count,
+                "errors": problems.count,
+                "problems": [common.problem_record(problem, screen.lang) for problem in problems.first],
+                "files": [reading_record(reading, screen.lang) for reading in opened.context.readings],
+                "notes": [note(screen.lang) for note in opened.notes],
+            }
+        )
+    else:
+        show_readings(screen, opened)
+        for finding in opened.findings:
+            if finding.code.startswith(("clearing", "date_mismatch")):
+                screen.paragraph(
+                    f"{finding.fund}: {finding.text(screen.lang)}", screen.t("Warning: ", "提示："), "warn"
+                )
+        if not problems.count:
+            funds, day = opened.funds.height, opened.as_of
+            screen.line(
+                screen.t(
+                    f"No errors. Funds: {funds:,}, as of {day}.",
+                    f"没有错误。截至 {day}，共 {funds:,} 个产品。",
+                ),
+                "good",
+            )
+        common.say(screen)
+    if problems.count:
+        common.say_problems(problems, lang)
+    return 2 if problems.count else 0

@@ -1,0 +1,136 @@
+"""`forecast`, `explain` and `report`."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from cashflow.cli import common
+from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Json, Lang, Now, Out, StoredDay
+from cashflow.cli.options import Argument, Option
+from cashflow.core.clock import beijing
+from cashflow.core.errors import CashflowError
+from cashflow.core.text import Text
+from cashflow.report.terminal.screen import Screen
+
+
+class Level(StrEnum):
+    critical = "critical"
+    warning = "warning"
+
+
+def forecast(
+    book: BookPath,
+    as_of: AsOf = None,
+    days: Days = None,
+    out: Out = OUT,
+    fund: Funds = None,
+    keep_going: Annotated[bool, Option(help="Forecast the funds that errors do not touch.")] = False,
+    fail_on: Annotated[Level | None, Option(help="Exit 1 on an alert at or above this level.")] = None,
+    report: Annotated[bool, Option(help="Also write the page and the workbook.")] = False,
+    now: Now = None,
+    everything: Everything = False,
+    json: Json = False,
+    lang: Lang = None,
+) -> int:
+    """The morning run: who will be short, by how much, by when and why."""
+    from cashflow.publish import publish
+    from cashflow.report.facts import verdict
+    from cashflow.report.terminal.morning import Morning
+    from cashflow.run import Run, open_book
+
+    moment = None if now is None else beijing(now)
+    with common.progress(lang) as progress:
+        run = Run(open_book(book, common.read_date(as_of, "--as-of"), days, moment), keep_going, moment, progress)
+        if fund:
+            run.day.only(fund)  # A misspelt fund fails before anything is written.
+        progress(Text("Writing", "正在写入"))
+        day = publish(run, out, common.language(lang) if report else None)
+    shown, folder = day.only(fund) if fund else day, out / day.as_of.isoformat()
+    summary, tone = verdict(day)
+    if run.book.problems.count:
+        common.say_problems(run.book.problems, lang)
+    if json:
+        tables = {name: rows.to_dicts() for name, rows in shown.tables.items() if name not in ("movements", "openings")}
+        head = {
+            "as_of": day.as_of,
+            "horizon_end": day.end,
+            "out": str(folder),
+            "verdict": summary(common.language(lang)),
+        }
+        common.say_json(head | {"errors": run.book.problems.count, **tables})
+    else:
+        screen = common.new_screen(lang)
+        Morning(screen, shown, everything).show((moment or beijing()).date())
+        screen.line()
+        screen.line(screen.t('To see why: "cashflow explain FUND".', "查看明细：“cashflow explain 产品代码”。"))
+        screen.line(screen.t("Tables:     ", "数据表：") + str(folder))
+        if report:
+            _name_report(screen, folder)
+        screen.line(summary(screen.lang), tone)
+        common.say(screen)
+    if run.book.problems.count:
+        return 2
+    severities = set(day.tables["alerts"]["severity"])
+    return 1 if fail_on and severities & {"critical", fail_on} else 0
+
+
+def explain(
+    fund: Annotated[str, Argument(metavar="FUND", help="The fund's code.")],
+    date: Annotated[str | None, Option(metavar="DATE", help="Show only this day.")] = None,
+    as_of: StoredDay = None,
+    out: Out = OUT,
+    everything: Everything = False,
+    json: Json = False,
+    lang: Lang = None,
+) -> None:
+    """One fund's ladder, with each movement's rule and basis, down to file and line."""
+    from cashflow.report.terminal.explain import Explanation
+    from cashflow.store.day import forecast_days, read_day
+
+    only, stored = common.read_date(date, "--date"), common.read_date(as_of, "--as-of")
+    if only and not stored:
+        stored = max((day for day in forecast_days(out) if day <= only), default=None)
+    day = read_day(out, stored, fund=fund).only([fund])
+    dates = day.tables["positions"]["date"]
+    if only and len(dates) and only not in dates:
+        raise CashflowError(
+            Text(
+                f"{only} is not a working day of the forecast, which runs from {day.as_of} to {day.end}.",
+                f"{only} 不是预测区间（{day.as_of} 至 {day.end}）内的工作日。",
+            )
+        )
+    if json:
+        dated = ("positions", "movements", "flows") if only else ()
+        tables = {name: rows.filter(date=only) if name in dated else rows for name, rows in day.tables.items()}
+        common.say_json({name: rows.to_dicts() for name, rows in tables.items()})
+        return
+    screen = common.new_screen(lang)
+    Explanation(screen, day, everything).show(only)
+    common.say(screen)
+
+
+def report(as_of: StoredDay = None, out: Out = OUT, lang: Lang = None) -> None:
+    """Write a forecast's page (HTML) and cash sheet (头寸表, xlsx) beside its tables."""
+    from cashflow.report.files import NAMES, write_report
+    from cashflow.store.day import forecast_days, read_day
+    from cashflow.store.folder import replace_file, writing
+
+    stored = common.read_date(as_of, "--as-of") or forecast_days(out)[-1]
+    with writing(out) as staged:  # No rerun can come between the reading and the writing.
+        write_report(read_day(out, stored), staged, common.language(lang))
+        for name in NAMES:
+            replace_file(staged / name, out / str(stored) / name)
+    screen = common.new_screen(lang)
+    _name_report(screen, out / str(stored))
+    common.say(screen)
+
+
+def _name_report(screen: Screen, folder: Path) -> None:
+    from cashflow.report.files import NAMES
+
+    for label, name in zip(
+        (screen.t("Page:       ", "网页："), screen.t("Cash sheet: ", "头寸表：")), NAMES, strict=True
+    ):
+        screen.line(label + str(folder / name))

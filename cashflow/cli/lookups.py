@@ -1,0 +1,77 @@
+"""`terms` and `calendar`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+from calendars.cache import schedule
+from calendars.days import Calendars
+from cashflow.cli import common
+from cashflow.cli.common import Json, Lang
+from cashflow.cli.options import Argument, Option
+from cashflow.core.clock import beijing
+from cashflow.core.errors import BookError, CashflowError
+from cashflow.core.text import Text, one_of, suggest
+from cashflow.report.terminal import reference
+from cashflow.terms.profile_files import built_in_profiles
+from cashflow.terms.rules import Profile
+from cashflow.terms.timing import Timing
+
+OwnBook = Annotated[Path | None, Option(metavar="BOOK", help="Use this book's profiles and calendar.")]
+
+
+def _load(book: Path | None) -> tuple[Mapping[str, Profile], Calendars]:
+    if book is None:
+        return built_in_profiles(), Calendars(schedule())
+    from cashflow.book.sources import Sources
+
+    sources = Sources(book)
+    loaded = sources.profiles(), sources.calendars()
+    if sources.problems.count:
+        raise BookError(sources.problems)
+    return loaded
+
+
+def terms(
+    profile: Annotated[str | None, Argument(metavar="[PROFILE]", help="Default: how each differs.")] = None,
+    book: OwnBook = None,
+    date: Annotated[str | None, Option(metavar="DATE", help="Default: today.")] = None,
+    json: Json = False,
+    lang: Lang = None,
+) -> None:
+    """The rules in force, each with its basis and clause."""
+    profiles, day = _load(book)[0], common.read_date(date, "--date") or beijing().date()
+    if profile and profile not in profiles:
+        text = Text(f'There is no profile "{profile}".', f"没有名为“{profile}”的条款。")
+        raise CashflowError(text.then(suggest(profile, profiles)).then(one_of(profiles)))
+    if json:
+        chosen = [profiles[profile]] if profile else profiles.values()
+        common.say_json({p.name: [reference.rule_record(p.rule(name, day)) for name in p.rules] for p in chosen})
+        return
+    screen = common.new_screen(lang)
+    if profile:
+        reference.show_profile(screen, profiles[profile], day)
+    else:
+        reference.show_profiles(screen, profiles, day)
+    common.say(str(screen).lstrip("\n"))
+
+
+def calendar(
+    start: Annotated[str | None, Option(flag="--from", metavar="DATE", help="Default: today.")] = None,
+    days: Annotated[int, Option(between=(1, 3660), metavar="N", help="Calendar days to show.")] = 21,
+    book: OwnBook = None,
+    json: Json = False,
+    lang: Lang = None,
+) -> None:
+    """Open days, when Connect trades pay and receive, and which years are confirmed."""
+    profiles, calendars = _load(book)
+    first = common.read_date(start, "--from") or beijing().date()
+    records = reference.calendar_records(Timing(profiles["standard"], calendars, first), first, days)
+    if json:
+        common.say_json({"coverage": reference.coverage(calendars), "days": records})
+        return
+    screen = common.new_screen(lang)
+    reference.show_calendar(screen, calendars, records)
+    common.say(screen)

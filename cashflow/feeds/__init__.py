@@ -1,0 +1,1 @@
+"""Grids of cells to typed rows: one module or package for each kind of file."""

@@ -1,0 +1,1 @@
+"""CSDC's (中国结算) clearing files."""

@@ -1,0 +1,88 @@
+"""A table whose header has been found, with the chunks of cells under it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import polars as pl
+
+from cashflow.core.errors import Invalid
+from cashflow.core.spelling import clean
+from cashflow.core.text import Text
+from cashflow.feeds.reading import Reading
+from cashflow.feeds.table import headers
+from cashflow.formats.grid import Grid, Rows, frame_of
+from cashflow.formats.limits import check_rows
+from cashflow.schema.inputs import Table
+
+T = TypeVar("T")
+
+
+class Sheet(NamedTuple):
+    """Each chunk has `LINE`, and the cells in columns named by position: "0", "1" and so on."""
+
+    reading: Reading
+    header: headers.Header
+    chunks: Iterable[pl.DataFrame]
+    typed_by_people: bool = True  # So it may hold blank rows, totals and footers.
+    large: bool = False
+
+
+def read_ahead(chunks: Iterator[T]) -> Iterator[T]:
+    """Prepares the next chunk on another core while this one is used."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, chunks, None)
+        while (chunk := coming.result()) is not None:
+            coming = reader.submit(next, chunks, None)
+            yield chunk
+
+
+def no_header(table: Table) -> Invalid:
+    needed = ", ".join(column.name for column in table.columns if column.required)
+    return Invalid(
+        Text(
+            f"no header row for {table.name} in the first {headers.SEARCHED_ROWS} rows. Add one with {needed}, "
+            f"or map your own headers under [columns.{table.name}] in book.toml.",
+            f"前 {headers.SEARCHED_ROWS} 行中没有{table.chinese}表的表头。请加上含 {needed} 的表头，"
+            f"或在 book.toml 的 [columns.{table.name}] 下映射自己的表头。",
+        )
+    )
+
+
+def accept_header(
+    rows: Rows, lines: Sequence[int], at: int, header: headers.Header, table: Table, reading: Reading
+) -> None:
+    reading.header_row = lines[at]
+    headers.describe(header, table, reading)
+    for row, line in zip(rows[:at], lines, strict=False):
+        cells = [cell for cell in map(clean, row) if cell]
+        reading.titles.append(cells)
+        figures = [cell for cell in cells if re.fullmatch(r"[-(]?[\d,./-]+\)?", cell)]
+        only_dates = all(re.fullmatch(r"20\d\d[-/.]?\d\d?[-/.]?\d\d?", figure) for figure in figures)
+        if len(figures) >= 2 and not only_dates and len(cells) >= 3 and not any(c.endswith(":") for c in cells):
+            text = Text(
+                "this row is above the header, but looks like data. Move it below, or delete it.",
+                "此行在表头之上，但像是数据。请移到表头之下或删除。",
+            )
+            raise Invalid(text, line=line)
+    reading.skip(Text("above the header", "表头之上"), at)
+
+
+def from_grid(grid: Grid, at: int, header: headers.Header, table: Table, reading: Reading) -> Sheet:
+    check_rows(len(grid.rows))
+    # A merged code, date or choice holds for each of its rows. A merged amount is one amount.
+    shared = {place for c in table.columns if not c.numeric for place in header.places.get(c.name, ())}
+    for column, first, last in grid.merged:
+        for row in grid.rows[first + 1 : last + 1] if first > at and column in shared else ():
+            if any(row) and column < min(len(row), len(grid.rows[first])):
+                row[column] = grid.rows[first][column]
+    lines, body, width = range(1, len(grid.rows) + 1), grid.rows[at + 1 :], header.width
+    accept_header(grid.rows, lines, at, header, table, reading)
+    if grid.format != "HTML":  # In a workbook a cell cannot slip out of its column.
+        if any(cell for row in body for cell in row[width:]):
+            reading.notes.append(Text("cells under no header were not read", "无表头的单元格未读取"))
+        body = [row[:width] + [""] * (width - len(row)) for row in body]
+    return Sheet(reading, header, [frame_of(body, lines[at + 1 :], width)])

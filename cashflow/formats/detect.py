@@ -1,0 +1,36 @@
+"""Tells a table's format from its content, since endings lie."""
+
+from __future__ import annotations
+
+import re
+
+from cashflow.core.errors import Invalid
+from cashflow.core.text import Text
+from cashflow.formats.encoding import to_utf8
+from cashflow.formats.grid import Grid
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def check_not_empty(data: bytes) -> None:
+    if not re.search(rb"\S", data):
+        raise Invalid(
+            Text(
+                "is empty, and may not have arrived whole. A table with no rows still needs its header.",
+                "是空文件，可能未传完。没有数据的表也须保留表头。",
+            )
+        )
+
+
+def grids_or_text(data: bytes) -> list[Grid] | tuple[bytes, str]:
+    """A workbook's or a page's grids; or else UTF-8 text, and the encoding that it came in."""
+    if data.startswith(_WORKBOOKS):
+        from cashflow.formats import excel
+
+        return excel.read(data)
+    text, encoding = to_utf8(data)
+    if re.match(rb"\s*(<[!?a-zA-Z]|MIME-Version)", text):
+        from cashflow.formats import html_table
+
+        return html_table.read(text, encoding)
+    return text, encoding

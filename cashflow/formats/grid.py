@@ -1,0 +1,37 @@
+"""What the formats give: a grid held whole, or chunks of cells in columns named by position."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+LINE = "line"
+CELLS = "cells"  # Present when some row has too few or too many cells: its count there, else null.
+
+Rows = Sequence[Sequence[str]]
+
+
+class Grid(NamedTuple):
+    """A sheet held whole, whose row n is line n."""
+
+    name: str
+    rows: list[list[str]]
+    format: str
+    encoding: str | None = None
+    hidden: bool = False
+    merged: Sequence[tuple[int, int, int]] = ()  # The column, first row and last row of cells merged downward.
+    title: str = ""  # Text outside the rows.
+
+
+def frame_of(rows: Rows, lines: Sequence[int], width: int) -> pl.DataFrame:
+    ragged = [len(row) if len(row) < width or any(map(str.strip, row[width:])) else None for row in rows]
+    cells = {
+        str(at): pl.Series([(row[at] or None) if at < len(row) else None for row in rows], dtype=pl.String)
+        for at in range(width)
+    }
+    cells[LINE] = pl.Series(lines, dtype=pl.UInt32)
+    if any(count is not None for count in ragged):
+        cells[CELLS] = pl.Series(ragged, dtype=pl.UInt32)
+    return pl.DataFrame(cells)

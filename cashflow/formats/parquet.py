@@ -1,0 +1,47 @@
+"""Parquet files and frames in memory. Their `line` is the row number, from 1."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from cashflow.core.errors import Invalid
+from cashflow.core.text import Text, clip
+from cashflow.formats.grid import LINE
+from cashflow.formats.limits import check_rows
+
+CHUNK_ROWS = 500_000
+_FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+
+
+def scan(data: bytes) -> pl.LazyFrame:
+    return pl.scan_parquet(io.BytesIO(data))
+
+
+class Columnar:
+    def __init__(self, frame: pl.LazyFrame) -> None:
+        try:
+            self.names = frame.collect_schema().names()
+            self._count: int = frame.select(pl.len()).collect().item()
+        except _FAILURES as error:
+            raise _damaged(error) from None
+        check_rows(self._count)
+        self._frame, self.large = frame, self._count > CHUNK_ROWS
+
+    def chunks(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        cells = self._frame.select(pl.nth(at).alias(str(at)) for at in positions)
+        for start in range(0, self._count, CHUNK_ROWS):
+            try:
+                chunk = cells.slice(start, CHUNK_ROWS).collect()
+            except _FAILURES as error:
+                raise _damaged(error) from None
+            yield chunk.with_row_index(LINE, start + 1)
+
+
+def _damaged(error: BaseException) -> Invalid:
+    cause = clip(error, 120)
+    return Invalid(
+        Text(f"is damaged or cut short ({cause}). Fetch it again.", f"已损坏或被截断（{cause}），请重新获取。")
+    )

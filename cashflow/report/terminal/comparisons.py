@@ -1,0 +1,111 @@
+"""The stress test and the reconciliation, for the terminal."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cashflow.advice.stress import Scenario
+from cashflow.core.money import divide, show, show_rate
+from cashflow.core.names import CHANNELS
+from cashflow.report import facts
+from cashflow.report.terminal.screen import Screen
+from cashflow.store.outputs import in_fen
+
+_ROWS = 25
+
+
+def _scenario(screen: Screen, scenario: Scenario) -> str:
+    redeem, late, hkd = show_rate(scenario.redeem), scenario.late, show_rate(scenario.hkd)
+    which = CHANNELS[scenario.channel](screen.lang) if scenario.channel else screen.t("all", "全部")
+    parts = (
+        scenario.redeem and screen.t(f"{redeem}% of net assets redeemed today", f"今日额外赎回净值的 {redeem}%"),
+        late and screen.t(f"{which} receipts {late} day{'s' * (late > 1)} late", f"{which}收款推迟 {late} 天"),
+        scenario.hkd and screen.t(f"HKD moves {hkd}%", f"港币变动 {hkd}%"),
+    )
+    return "; ".join(part for part in parts if part) or screen.t("no change", "无变动")
+
+
+def show_stress(screen: Screen, table: pl.DataFrame, scenario: Scenario, everything: bool) -> None:
+    rows, most = in_fen(table), table.height if everything else _ROWS
+    screen.paragraph(
+        _scenario(screen, scenario),
+        screen.t(f"Stress test, {rows['as_of'][0]}: ", f"压力测试 {rows['as_of'][0]}："),
+        "head",
+    )
+    short = rows.drop_nulls("date").sort(pl.col("change") != "new", "date", "time", "fund")
+    if short.height:
+        screen.heading(screen.t("SHORTFALLS UNDER STRESS, at their deepest", "压力情景下的最大缺口"))
+        lines = [["", "", screen.t("stressed", "压力情景"), screen.t("base case", "基准情景"), ""]]
+        for row in short.to_dicts():
+            base = show(row["base_peak"]) if row["base_peak"] else "-"
+            lines.append(
+                [
+                    screen.moment(facts.at_of(row)),
+                    facts.fund_label(row["fund"], row["name"]),
+                    show(row["peak"]),
+                    base,
+                    screen.t("new", "新") * (row["change"] == "new"),
+                ]
+            )
+        screen.table(
+            lines, "<<>><", give=1, styles=[None, *("bad" if change == "new" else None for change in short["change"])]
+        )
+
+    funds = rows.unique("fund", keep="first", maintain_order=True)
+    funds = funds.sort(
+        pl.col("largest_redemption") / pl.col("nav"), "largest_redemption", nulls_last=True, maintain_order=True
+    )
+    screen.heading(
+        screen.t(
+            "LARGEST REDEMPTION TODAY THAT NEEDS NO SALE, in the base case",
+            "今日无须卖出即可支付的最大赎回（基准情景）",
+        )
+    )
+    lines = []
+    for fund, name, nav, amount in funds.head(most).select("fund", "name", "nav", "largest_redemption").iter_rows():
+        share = show(amount * 10_000 // nav) + screen.t("% of net assets", "% 净值") if nav else ""
+        lines.append([facts.fund_label(fund, name), show(amount), share])
+    screen.table(lines, "<>>")
+    screen.more(funds.height - most)
+    screen.line()
+    if scenario.redeem and (unvalued := funds["nav"].null_count()):
+        text = screen.t(
+            f"NOT TESTED for redemptions: {unvalued:,} of {funds.height:,} funds have no valuation.",
+            f"未做赎回测试：{funds.height:,} 个产品中有 {unvalued:,} 个没有估值。",
+        )
+        screen.paragraph(text, style="warn")
+    new, changed = (int((short["change"] == change).sum()) for change in ("new", "changed"))
+    screen.line(
+        screen.t(
+            f"Shortfalls under stress: {new:,} new, {changed:,} changed, {short.height - new - changed:,} as before.",
+            f"压力情景下的缺口：新增 {new:,} 处，变化 {changed:,} 处，不变 {short.height - new - changed:,} 处。",
+        ),
+        "bad" if short.height else "good",
+    )
+
+
+def show_reconciliation(screen: Screen, table: pl.DataFrame, everything: bool) -> None:
+    rows, gap = in_fen(table), pl.col("gap").abs()
+    screen.line(screen.t("Forecast against actual closing balances", "预测与实际日终余额核对"), "head")
+    screen.line()
+    summary = rows.group_by("days_ahead").agg(
+        pl.len(), exact=(gap == 0).sum(), total=gap.cast(pl.Int128).sum(), worst=gap.max()
+    )
+    lines = [
+        screen.t("days ahead,compared,exact,mean gap,largest gap", "提前天数,笔数,一致,平均差额,最大差额").split(",")
+    ]
+    for ahead, count, exact, total, worst in summary.sort("days_ahead").iter_rows():
+        lines.append([str(ahead), f"{count:,}", f"{exact:,}", show(divide(total, count)), show(worst)])
+    screen.table(lines, ">>>>>")
+    gaps = rows.filter(gap != 0).sort("date", gap, "as_of", descending=True)
+    most = gaps.height if everything else _ROWS
+    if gaps.height:
+        screen.heading(screen.t("GAPS, latest first: actual less forecast", "差额（实际减预测，最近的在前）"))
+    for row in gaps.head(most).to_dicts():
+        made = screen.t(f"forecast on {row['as_of']}", f"{row['as_of']} 的预测")
+        screen.spread(
+            f"  {screen.day(row['date'])}  {row['fund']}  {made}", show(row["gap"]), "bad" if row["gap"] < 0 else None
+        )
+        if row["message"]:
+            screen.paragraph(facts.message(row, screen.lang), "    ")
+    screen.more(gaps.height - most)

@@ -1,0 +1,64 @@
+"""The pre-trade check's answers and holds, for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cashflow.core.names import trade_name
+from cashflow.report.terminal.screen import Screen
+
+_WORDS = {"open": "冻结中", "filled": "已成交", "released": "已解冻"}
+_WORDS |= {"hold": "冻结", "fill": "成交", "release": "解冻", "refusal": "拒绝"}
+
+
+def decision_screen(screen: Screen, answer: Mapping[str, Any]) -> Screen:
+    orders, accepted = answer.get("orders", [answer]), answer["decision"] == "accept"
+    for number, order in enumerate(orders, 1):
+        lead = f"{number:>3}. " if "orders" in answer else ""
+        tone = "good" if order["decision"] == "accept" else "bad"
+        screen.paragraph(screen.t(order["message"], order["message_zh"]), lead, tone)
+        if order["held"]:
+            screen.paragraph(
+                screen.t(f"Held as {order['order_id']}.", f"已冻结，编号 {order['order_id']}。"), " " * len(lead)
+            )
+    if "orders" in answer and accepted:
+        screen.line(screen.t("Basket accepted.", "整篮通过。"), "good")
+    elif "orders" in answer:
+        screen.line(
+            screen.t("Basket rejected: send none of it. Nothing is held.", "整篮拒绝：均不得下单，未冻结任何资金。"),
+            "bad",
+        )
+    return screen
+
+
+def holds_screen(screen: Screen, holds: Sequence[Mapping[str, Any]]) -> Screen:
+    if not holds:
+        screen.line(screen.t("No holds.", "没有冻结记录。"))
+    for hold in holds:
+        kind = trade_name(hold["product"], hold["side"])(screen.lang)
+        left = f"  {hold['date']:%m-%d}  {hold['fund']}  {hold['order_id']}  {hold['market']} {kind}"
+        screen.spread(left, f"{hold['amount']:,}" + " HKD" * (hold["market"] == "HK"))
+        names = {"filled": "已成交", "unfilled": "未成交", "booked": "已入账簿"}
+        figures = [f"{screen.t(name, zh)} {hold[name]:,}" for name, zh in names.items() if hold[name]]
+        screen.paragraph("; ".join([screen.t(hold["status"], _WORDS[hold["status"]]), *figures]), " " * 9)
+    return screen
+
+
+def log_screen(screen: Screen, events: Sequence[Mapping[str, Any]]) -> Screen:
+    rows = [
+        [
+            e["at"][11:],
+            screen.t(e["action"], _WORDS[e["action"]]),
+            e["fund"],
+            e["order_id"],
+            f"{e['amount']:,}",
+            e["detail"],
+        ]
+        for e in events
+    ]
+    if rows:
+        screen.table(rows, "<<<<><", give=3, indent=0)
+    else:
+        screen.line(screen.t("Nothing is recorded for this day.", "当日没有记录。"))
+    return screen

@@ -1,0 +1,140 @@
+"""Why this number: one fund's ladder, down to each rule, clause, file and line."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from datetime import date
+
+import polars as pl
+
+from cashflow.core.money import show
+from cashflow.core.names import BASES, CHANNELS, KINDS
+from cashflow.report import facts
+from cashflow.report.facts import Record
+from cashflow.report.terminal.screen import Screen
+from cashflow.store.day import Day
+
+_ROWS = 12
+
+
+class Explanation:
+    """`day` holds one fund."""
+
+    def __init__(self, screen: Screen, day: Day, everything: bool) -> None:
+        self.screen, self.day, self._most = screen, day, 10**9 if everything else _ROWS
+
+    def show(self, only: date | None) -> None:
+        screen, day = self.screen, self.day
+        (fund,) = day.records("funds")
+        screen.paragraph(f"{facts.fund_labels(day)[fund['fund']]}, {day.as_of} - {day.end}", style="head")
+        if fund["profile"]:
+            buffer = show(fund["buffer"])
+            screen.line(
+                screen.t(
+                    f"Profile {fund['profile']}, buffer {buffer}",
+                    f"托管条款 {fund['profile']}，留存资金 {buffer}",
+                )
+            )
+        for alert in day.records("alerts"):
+            tone = "bad" if alert["severity"] == "critical" else "warn"
+            screen.paragraph(f"{alert['code']}: {facts.message(alert, screen.lang)}", "! ", tone)
+        for advice in (*day.records("defaults"), *day.records("cures")):
+            screen.paragraph(facts.message(advice, screen.lang), f"- {advice['date']:%m-%d} {advice['time']}  ")
+        if fund["status"] == "incomplete":
+            return
+        flows = defaultdict(list)
+        for flow in day.records("flows"):
+            flows[flow["movement_id"]].append(flow)
+        if only in (None, day.as_of):
+            screen.heading(screen.t("The opening balance", "日初余额的来源"))
+            self._rows(day.records("openings"), dated=True)
+        for position in day.records("positions", *([pl.col("date") == only] if only else [])):
+            movements = day.records("movements", pl.col("date") == position["date"])
+            if movements or only or position["date"] == day.as_of:
+                self._day(position, movements, flows, fund["buffer"])
+        if only is None:
+            self._reserves()
+            if flows[None]:
+                screen.heading(
+                    screen.t(
+                        "Not counted: past the horizon, in a zero net, or overdue",
+                        "未计入：预测期之后、轧差为零或逾期未到",
+                    )
+                )
+                self._rows(flows[None], dated=True)
+
+    def _day(
+        self, position: Record, movements: list[Record], flows: dict[int | None, list[Record]], buffer: int
+    ) -> None:
+        screen = self.screen
+        screen.line()
+        screen.spread(screen.day(position["date"]), screen.t("opens at ", "日初 ") + show(position["opening"]), "head")
+        for movement in movements:
+            amount = ("+" if movement["amount"] > 0 else "") + show(movement["amount"])
+            left = f"  {movement['time']}  {CHANNELS[movement['channel']](screen.lang)}"
+            screen.spread(
+                left,
+                f"{amount}  = {show(movement['balance']):>18}",
+                "bad" if movement["balance"] < 0 else None,
+            )
+            basis = BASES[movement["basis"]](screen.lang)
+            since = screen.t("from", "起算日")
+            rule = f"{movement['rule']} {since} {movement['base_date']}; {basis}: {movement['clause']}"
+            if movement["instruct_by"]:
+                rule += screen.t("; instruct by ", "；指令截止 ") + screen.moment(movement["instruct_by"])
+            screen.paragraph(rule, " " * 9)
+            self._rows(flows[movement["movement_id"]], indent=9)
+        closing, low, available = (show(position[name]) for name in ("closing", "low", "available"))
+        later = self.day.records("movements", pl.col("date") > position["date"])
+        tightest = min(later, key=lambda movement: movement["balance"], default=None)
+        if tightest and tightest["balance"] < position["closing"]:
+            least = f"{show(tightest['balance'])} ({screen.moment(facts.at_of(tightest))})"
+        else:
+            least = screen.t("the close", "日终余额")
+        screen.paragraph(
+            screen.t(
+                f"Closes at {closing}; low {low} at {position['low_time']}. Available {available}: the least "
+                f"balance from here on is {least}, less the buffer of {show(buffer)}.",
+                f"日终 {closing}；最低 {low}（{position['low_time']}）。可用头寸 {available}：此后最低余额为 {least}，"
+                f"再减留存资金 {show(buffer)}。",
+            ),
+            "  ",
+        )
+
+    def _rows(self, flows: list[Record], indent: int = 2, dated: bool = False) -> None:
+        screen = self.screen
+        if len(flows) > self._most:
+            flows = sorted(flows, key=lambda flow: -abs(flow["amount"]))
+        rows = [
+            [
+                f"{flow['date'] or '-'} " * dated + KINDS[flow["kind"]](screen.lang),
+                show(flow["amount"]) + ("~" if flow.get("estimated") else " "),
+                f"{flow['source']}:{flow['line']}" if flow["source"] else "",
+                flow["ref"] or "",
+            ]
+            for flow in flows[: self._most]
+        ]
+        screen.table(rows, "<><<", give=3, indent=indent)
+        if rest := flows[self._most :]:
+            total = show(sum(flow["amount"] for flow in rest))
+            more = screen.t(
+                f"... and {len(rest):,} more, {total} in all (--all).",
+                f"……另有 {len(rest):,} 笔，合计 {total}（--all）。",
+            )
+            screen.line(" " * indent + more)
+
+    def _reserves(self) -> None:
+        screen = self.screen
+        screen.heading(screen.t("Reserve and margin", "备付金和保证金"))
+        for step in self.day.records("reserves"):
+            required = "?" if step["required"] is None else show(step["required"])
+            held, top_up, basis = show(step["held"]), show(step["top_up"]), BASES[step["basis"]](screen.lang)
+            origin = f"{step['source']}:{step['line']}" if step["source"] else ""
+            if step["ref"]:
+                origin = screen.t(f"from trading in {step['ref']} days", f"依据 {step['ref']} 个交易日的成交")
+            name, why = KINDS[step["account"]](screen.lang), f"{basis} {origin}".strip()
+            text = screen.t(
+                f"{name}: held {held}, required {required}, top-up {top_up} ({why})",
+                f"{name}：已存 {held}，应存 {required}，补缴 {top_up}（{why}）",
+            )
+            screen.paragraph(text, f"  {step['date']}  ")

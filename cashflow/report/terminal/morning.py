@@ -1,0 +1,188 @@
+"""The morning view: what needs action, then available cash, then reserve changes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+
+import polars as pl
+
+from cashflow.core.clock import show_stamp
+from cashflow.core.money import show
+from cashflow.core.names import ALERTS, BASES, KINDS, ROUTES, STATUSES
+from cashflow.report import facts
+from cashflow.report.terminal.decisions import holds_screen
+from cashflow.report.terminal.screen import Screen, width
+from cashflow.store.day import Day
+
+# Past these counts a section is summarised, unless the reader asks for all. No shortfall is ever left out.
+_IN_FULL, _WARNINGS_PER_CODE, _ROWS = 10, 5, 25
+
+
+class Morning:
+    def __init__(self, screen: Screen, day: Day, everything: bool) -> None:
+        self.screen, self.day = screen, day
+        self.labels = facts.fund_labels(day)
+        self._most = 10**9 if everything else 1
+
+    def show(self, today: date) -> None:
+        screen, day = self.screen, self.day
+        screen.line(
+            screen.t(
+                f"Cash forecast, {day.as_of} to {day.end}, in CNY",
+                f"头寸预测 {day.as_of} 至 {day.end}（单位：元）",
+            ),
+            "head",
+        )
+        if day.as_of < today:
+            screen.line(
+                screen.t(f"This is a past date: today is {today}.", f"注意：这不是今天（{today}）的预测。"),
+                "warn",
+            )
+        self._shortfalls()
+        self._alerts(pl.col("code") == "incomplete", screen.t("NOT FORECAST", "未预测"), "bad")
+        self._alerts(pl.col("severity") == "warning", screen.t("WARNINGS", "提示"), None)
+        self._holds()
+        self._available()
+        self._reserves()
+        if day.notes:
+            screen.line()
+        for note in day.notes[: _WARNINGS_PER_CODE * self._most]:
+            screen.paragraph(note(screen.lang), screen.t("Note: ", "说明："))
+        screen.more(len(day.notes) - _WARNINGS_PER_CODE * self._most)
+
+    def _shortfalls(self) -> None:
+        screen, found = self.screen, facts.shortfalls(self.day)
+        if found:
+            screen.heading(screen.t("ACTION NEEDED, earliest deadline first", "须处理的缺口（按截止时间排序）"))
+        for count, short in enumerate(found):
+            in_full = count < _IN_FULL * self._most
+            if 0 < count <= _IN_FULL * self._most:
+                screen.line()
+            if count == _IN_FULL * self._most:
+                screen.line(
+                    screen.t("The rest in brief (--all gives each in full):", "其余从简（加 --all 显示详情）：")
+                )
+            when = screen.moment(short.at) + facts.passed(self.day, short.at, screen)
+            left = f"{when}  {self.labels[short.alert['fund']]}"
+            screen.spread(left, screen.t("short ", "缺口 ") + show(short.alert["amount"]), "bad")
+            if in_full:
+                self._labelled(facts.story(self.day, short, screen))
+                self._cures(short.offered)
+                self._labelled(facts.dead_ends(short, screen))
+        if any(short.offered for short in found):
+            screen.line()
+            screen.paragraph(facts.HOLDINGS_UNKNOWN(screen.lang))
+
+    def _labelled(self, lines: Iterable[tuple[str, str]]) -> None:
+        for label, text in lines:
+            self.screen.paragraph(text, f"  {label}" + " " * (10 - width(label)))
+
+    def _cures(self, cures: list[facts.Record]) -> None:
+        screen, t = self.screen, self.screen.t
+
+        def row(name: str, amount: str, act: str, lands: str) -> None:
+            screen.spread(name, amount + " " * (14 - width(act)) + act + " " * (13 - width(lands)) + lands)
+
+        if cures:
+            row(t("  cures", "  办法"), t("amount", "金额"), t("act by", "最迟操作"), t("cash by", "资金到位"))
+        for cure in cures:
+            amount, lands = "HKD " * (cure["currency"] == "HKD") + show(cure["amount"]), show_stamp(cure["lands"])[5:]
+            row(
+                f"    {ROUTES[cure['route']](screen.lang)}",
+                amount,
+                f"{cure['act_date']:%m-%d} {cure['act_time'] or ''}".strip(),
+                lands,
+            )
+            notes = [cure["ref"]] if cure["ref"] else []
+            if cure["status"] == "conditional":
+                notes.append(t(f"only if the counterparty pays by {lands[-5:]}", f"对手方须在 {lands[-5:]} 前付款"))
+            if cure["repayment"]:
+                owed, when = show(cure["repayment"]), show_stamp(cure["repaid_at"])[5:]
+                notes.append(
+                    t(f"repay {owed} on {when}, at {cure['rate']}%", f"{when} 还款 {owed}（按 {cure['rate']}%）")
+                )
+            for note in notes:
+                screen.paragraph(note, " " * 6)
+
+    def _alerts(self, where: pl.Expr, title: str, style: str | None) -> None:
+        screen = self.screen
+        by_code = defaultdict(list)
+        for alert in self.day.records("alerts", where):
+            by_code[alert["code"]].append(alert)
+        if by_code:
+            screen.heading(title)
+        for code, alerts in by_code.items():
+            screen.line(
+                "  " + screen.t(code, f"{ALERTS[code].zh} {code}") + (f" ({len(alerts):,})" if len(alerts) > 1 else ""),
+                style or "warn",
+            )
+            for alert in alerts[: _WARNINGS_PER_CODE * self._most]:
+                fund = f"{alert['fund']}: " if alert["fund"] else ""
+                screen.paragraph(fund + facts.message(alert, screen.lang), "    ")
+            screen.more(len(alerts) - _WARNINGS_PER_CODE * self._most)
+
+    def _holds(self) -> None:
+        screen, holds = self.screen, self.day.tables["holds"]
+        if holds.height:
+            screen.heading(
+                screen.t(
+                    "HOLDS AND FILLS NOT IN THE BOOK, nor in these figures", "未入账簿的冻结和成交（未计入本预测）"
+                )
+            )
+            holds_screen(screen, holds.head(_IN_FULL * self._most).to_dicts())
+            screen.more(holds.height - _IN_FULL * self._most)
+
+    def _available(self) -> None:
+        screen, day = self.screen, self.day
+        following = date.fromisoformat(day.manifest["next_trading_day"])
+        cash: dict[str, dict[date, int]] = defaultdict(dict)
+        for position in day.records("positions", pl.col("date").is_in([day.as_of, following])):
+            cash[position["fund"]][position["date"]] = position["available"]
+        if not cash:
+            return
+        status = dict(day.tables["funds"].select("fund", "status").rows())
+        funds, title = list(cash), screen.t("AVAILABLE CASH", "可用头寸")
+        if len(funds) > _ROWS * self._most:
+            # The funds that are short are listed above, and have none.
+            funds.sort(key=lambda fund: (status[fund] == "critical", cash[fund][day.as_of]))
+            title += screen.t(", tightest first of the funds that are not short", "（无缺口的产品中最紧的在前）")
+        screen.heading(title)
+        shown = funds[: _ROWS * self._most]
+        rows = [["", screen.day(day.as_of), screen.day(following), ""]]
+        for fund in shown:
+            figures = [show(cash[fund][when]) if when in cash[fund] else "-" for when in (day.as_of, following)]
+            rows.append([self.labels[fund], *figures, STATUSES[status[fund]](screen.lang) * (status[fund] != "ok")])
+        screen.table(rows, "<>><")
+        screen.more(len(funds) - len(shown))
+
+    def _reserves(self) -> None:
+        screen = self.screen
+        changes = self.day.records("reserves", pl.col("required") != pl.col("held"))
+        if not changes:
+            return
+        screen.heading(screen.t("RESERVE AND MARGIN CHANGES", "备付金和保证金调整"))
+        changes.sort(key=lambda change: (change["date"], -change["top_up"]))
+        counted = [change for change in changes if change["top_up"]]
+        rows = [
+            [
+                screen.day(change["date"]),
+                self.labels[change["fund"]],
+                KINDS[change["account"]](screen.lang).removeprefix("最低").removeprefix("结算"),
+                screen.t("top up", "补缴") if change["top_up"] > 0 else screen.t("release", "退回"),
+                show(abs(change["top_up"])),
+                BASES[change["basis"]](screen.lang),
+            ]
+            for change in counted[: _ROWS * self._most]
+        ]
+        if rows:
+            screen.table(rows, "<<<<><", give=1)
+        screen.more(len(counted) - len(rows))
+        if hoped := len(changes) - len(counted):
+            screen.line(
+                screen.t(
+                    f"  Releases not counted until notified: {hoped:,}.",
+                    f"  另有 {hoped:,} 笔退回，收到通知前不计入。",
+                )
+            )

@@ -1,0 +1,126 @@
+"""The rules in force, and the calendars."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from itertools import groupby
+from typing import Any
+
+from calendars.days import FIRST_DAY, LAST_DAY, NAMES, Calendars
+from cashflow.core.clock import show_stamp
+from cashflow.core.money import plain, show_rate
+from cashflow.core.names import BASES
+from cashflow.report.terminal.screen import Screen
+from cashflow.terms.profile_files import rule_fields
+from cashflow.terms.rules import Profile, Rule
+from cashflow.terms.timing import Leg, Timing
+
+_COVERAGE = {"confirmed": "已确认", "provisional": "暂定", "unknown": "未知"}
+
+
+def rule_record(rule: Rule) -> dict[str, Any]:
+    """With the fields and units that a profile file uses."""
+    record = {field: getattr(rule, field) for field in rule_fields()[rule.name]}
+    if "percent" in record:
+        record["percent"] = show_rate(rule.percent)
+    if "round_up_to" in record:
+        record["round_up_to"] = plain(rule.round_up_to)
+    if "between" in record:
+        record["between"] = tuple(map(plain, rule.between))
+    return {"rule": rule.name, **record} | ({"from": str(rule.since)} if rule.since > date.min else {})
+
+
+def show_profiles(screen: Screen, profiles: Mapping[str, Profile], day: date) -> None:
+    standard = profiles["standard"]
+    for name, profile in profiles.items():
+        if name != "standard":
+            screen.heading(f"{name}  {profile.custodian}")
+            for rule in profile.rules:
+                if _values(profile.rule(rule, day)) != _values(standard.rule(rule, day)):
+                    _show_rule(screen, profile.rule(rule, day), rule)
+    screen.line()
+    screen.paragraph(
+        screen.t(
+            'These are the differences from "standard". "cashflow terms PROFILE" lists every rule.',
+            "以上是与 standard 的差异。“cashflow terms 条款名”列出全部规则。",
+        )
+    )
+
+
+def show_profile(screen: Screen, profile: Profile, day: date) -> None:
+    screen.line(f"{profile.name}  {profile.custodian}, {screen.t('in force on', '生效于')} {day}", "head")
+    for section, names in groupby(profile.rules, key=lambda name: name.partition(".")[0]):
+        screen.heading(f"[{section}]")
+        for name in names:
+            _show_rule(screen, profile.rule(name, day), name.partition(".")[2])
+
+
+def _values(rule: Rule) -> str:
+    def shown(value: Any) -> str:
+        return f"[{', '.join(value)}]" if isinstance(value, tuple) else str(value).lower()
+
+    record = rule_record(rule)
+    return ", ".join(f"{key} {shown(value)}" for key, value in record.items() if key not in ("rule", "basis", "clause"))
+
+
+def _show_rule(screen: Screen, rule: Rule, name: str) -> None:
+    lead = f"  {name:<26} "
+    screen.paragraph(_values(rule), lead)
+    screen.paragraph(
+        f"{BASES[rule.basis](screen.lang)}: {rule.clause}",
+        " " * len(lead),
+        "warn" if rule.basis == "estimate" else None,
+    )
+
+
+def calendar_records(timing: Timing, first: date, days: int) -> list[dict[str, Any]]:
+    calendars, records = timing.calendars, []
+    for day in (first + timedelta(count) for count in range(days)):
+        record: dict[str, Any] = {"date": str(day), **{name: calendars[name].is_open(day) for name in NAMES}}
+        record["coverage"] = calendars.coverage(day.year)
+        if record["connect_trading"]:
+            route = timing.route(Leg("connect", day, "stock_buy", paying=True))
+            pay, receive = route.pay.at, (route.receive or route.pay).at
+            record |= {
+                "connect_pay": show_stamp(pay),
+                "connect_receive": show_stamp(receive),
+                "prefunded": bool(route.extra),
+            }
+            record["connect_settles"] = str(timing.after("connect.settlement", day))
+        records.append(record)
+    return records
+
+
+def coverage(calendars: Calendars) -> dict[str, str]:
+    spans = {}
+    for state, run in groupby(range(FIRST_DAY.year, LAST_DAY.year + 1), key=calendars.coverage):
+        years = list(run)
+        spans[f"{years[0]}-{years[-1]}" if len(years) > 1 else str(years[0])] = state
+    return spans
+
+
+def show_calendar(screen: Screen, calendars: Calendars, records: list[dict[str, Any]]) -> None:
+    heads = screen.t(",exchange,interbank,Connect,pays,receives", ",交易所,银行间,港股通,付款,收款")
+    rows, yes = [heads.split(",")], screen.t("open", "开")
+    for record in records:
+        day = date.fromisoformat(record["date"])
+        if record["interbank"] or day.weekday() < 5:
+            connect = (
+                yes
+                if record["connect_settlement"]
+                else screen.t("half day", "半日市")
+                if record["connect_trading"]
+                else "-"
+            )
+            pays = record.get("connect_pay", "")[5:] + " *" * record.get("prefunded", False)
+            opens = [yes if record[name] else "-" for name in ("exchange", "interbank")]
+            rows.append([f"{day.year} {screen.day(day)}", *opens, connect, pays, record.get("connect_receive", "")[5:]])
+    screen.table(rows, "<<<<<<", styles=["head"], indent=0)
+    screen.line()
+    if any(record.get("prefunded") for record in records):
+        screen.line(screen.t("* A net payable is prefunded, with an extra.", "* 净应付须提前交收并多缴。"))
+    states = (f"{years} {screen.t(state, _COVERAGE[state])}" for years, state in coverage(calendars).items())
+    screen.paragraph("; ".join(states), screen.t("Coverage: ", "覆盖范围："))
+    versions = ", ".join(f"{name} {version}" for name, version in calendars.schedule.versions.items())
+    screen.paragraph(versions, screen.t("Sources:  ", "数据来源："))

@@ -1,0 +1,1 @@
+"""The cash sheet (头寸表) as a workbook."""

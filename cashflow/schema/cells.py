@@ -1,0 +1,188 @@
+"""Reads one cell, as people type it. Free of polars: the pre-trade check reads orders with it too."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Mapping
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Any
+
+from calendars.days import FIRST_DAY, LAST_DAY
+from cashflow.core.clock import beijing
+from cashflow.core.errors import Invalid
+from cashflow.core.money import LIMIT_FEN, plain
+from cashflow.core.spelling import clean, fold
+from cashflow.core.text import Text, clip, closest, one_of, suggest
+from cashflow.schema.inputs import Column
+
+SKIP = "skip"  # What `[values.COLUMN]` maps a value to when its rows are not cash.
+REQUIRED = Text("blank, but required. Fill it in.", "必填项为空，请补上。")
+_BLANKS = frozenset({"", "-", "--", "—", "null", "none", "nan", "n/a"})
+_EXCEL_EPOCH = date(1899, 12, 30)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?)?"
+DAY_MONTH = rf"(\d{{1,2}})[-/.](\d{{1,2}})[-/.](\d{{4}}){_CLOCK}"
+_NUMBER = r"(\d+|[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d{0,2}(?: \d{3})+)?(?:\.(\d*))?(?:[eE]([-+]?\d{1,2}))?"
+
+
+def spellings(choices: Mapping[str, str]) -> dict[str, str]:
+    return {fold(word): value for value, others in choices.items() for word in (value, *others.split())}
+
+
+class CellReader:
+    """Reads the cells of one column."""
+
+    def __init__(self, column: Column, own: Mapping[str, str] | None = None, power: int = 0) -> None:
+        self.column, self._own, self._power = column, own or {}, power
+        self.date_order: str | None = None
+
+    @functools.cached_property
+    def _words(self) -> dict[str, str]:
+        words = spellings(self.column.choices or {})
+        own = {fold(word): value for word, value in self._own.items() if value == SKIP or fold(value) in words}
+        return words | {word: words.get(fold(value), SKIP) for word, value in own.items()}
+
+    def read(self, cell: object) -> Any:
+        column, text = self.column, clean(cell)
+        if text.lower() in _BLANKS or (column.kind == "date" and not text.strip("0")):
+            if column.required:
+                raise Invalid(REQUIRED, column.name)
+            return column.default
+        match column.kind:
+            case "choice":
+                return self._choice(text)
+            case "date":
+                return self._date(cell, text)
+            case "time":
+                return self._time(cell, text)
+            case "count":
+                return self._count(text)
+            case "text":
+                return text
+        return self._number(text)
+
+    def _refuse(self, text: str, en: str, zh: str, *more: Text) -> Invalid:
+        message = Text(f'"{clip(text)}" {en}', f"“{clip(text)}”{zh}")
+        for part in more:
+            message = message.then(part)
+        return Invalid(message, self.column.name)
+
+    def _choice(self, text: str) -> str | None:
+        found = text if not self._own and text in (self.column.choices or ()) else self._words.get(fold(text))
+        if found is not None:
+            return found or self.column.default
+        name, choices = self.column.name, self.column.choices or {}
+        known = [word for value, others in choices.items() for word in (value, *others.split()) if word]
+        hints = [suggest(text, known), one_of(filter(None, choices))]
+        if name not in ("profile", "currency"):
+            line = f'[values.{name}] "{clip(text)}" = "{_nearest(text, known, self._words)}"'
+            hints.append(Text(f"Or map it in book.toml: {line}", f"或在 book.toml 中映射：{line}"))
+        raise self._refuse(text, f"is not a known {name}.", "无法识别。", *hints)
+
+    def _date(self, cell: object, text: str) -> date:
+        try:
+            day = beijing(cell).date() if isinstance(cell, datetime) else self._day(text)
+        except ValueError:
+            raise self._refuse(text, "is not a date. Write 2026-12-21.", "不是日期，请写成 2026-12-21。") from None
+        if not FIRST_DAY <= day <= LAST_DAY:
+            span = f"{FIRST_DAY.year}-{LAST_DAY.year}"
+            raise self._refuse(text, f"is outside {span}. Check the year.", f"不在 {span} 年内，请核对年份。")
+        return day
+
+    def _day(self, text: str) -> date:
+        if len(text) == 10 and text[4] == text[7] == "-":
+            return date.fromisoformat(text)
+        if found := re.fullmatch(rf"(\d{{4}}) ?[-/.年] ?(\d{{1,2}}) ?[-/.月] ?(\d{{1,2}}) ?日?{_CLOCK}", text):
+            return date(*map(int, found.groups()))
+        if found := re.fullmatch(rf"(\d{{4}})(\d\d)(\d\d)(?:\.0+|\d{{6}}|{_CLOCK})", text):
+            return date(*map(int, found.groups()))
+        if re.fullmatch(r"\d{5}(\.\d+)?", text):
+            return _EXCEL_EPOCH + timedelta(int(text[:5]))
+        if found := re.fullmatch(DAY_MONTH, text):
+            first, second, year = map(int, found.groups())
+            order = self.date_order or ("dmy" if first > 12 or first == second else "mdy" * (second > 12))
+            if not order:
+                raise self._refuse(
+                    text,
+                    'could be day first or month first. Put date_order = "dmy" or "mdy" in book.toml.',
+                    '分不清日和月。请在 book.toml 中写 date_order = "dmy" 或 "mdy"。',
+                )
+            return date(year, second, first) if order == "dmy" else date(year, first, second)
+        month, numbers = re.findall(r"[a-z]{3,}", text.lower()), re.findall(r"\d+", text)
+        if len(month) == 1 and len(numbers) == 2 and len(numbers[1]) == 4:
+            return date(int(numbers[1]), _MONTHS.index(month[0][:3]) + 1, int(numbers[0]))
+        if not re.match(r"\d{4}-\d\d-\d\d", text):
+            raise ValueError(text)
+        return beijing(datetime.fromisoformat(text)).date()
+
+    def _time(self, cell: object, text: str) -> int:
+        text = cell.isoformat() if isinstance(cell, time) else text
+        if re.fullmatch(r"0\.\d{1,20}", text):  # Excel's fraction of a day.
+            minutes = Decimal(text) * 1440
+            if abs(minutes - round(minutes)) < Decimal("0.01") and round(minutes) < 1440:
+                return round(minutes)
+        elif found := re.fullmatch(r"(\d{1,2}):?(\d\d)(?::?00(?:\.0+)?)? ?([AP]M)?", text.upper()):
+            hour, minute = int(found[1]), int(found[2])
+            if hour < 24 and minute < 60:
+                return (hour % 12 + 12 * (found[3] == "PM") if found[3] else hour) * 60 + minute
+        raise self._refuse(text, "is not a time to the minute. Write 14:00.", "不是整分时刻，请写成 14:00。")
+
+    def _count(self, text: str) -> int:
+        found = re.fullmatch(r"(?:T\+)?(\d{1,3},?\d{0,3})(?:\.0*)?天?", text)
+        if not found or (count := int(found[1].replace(",", ""))) > self.column.high:
+            most = self.column.high
+            raise self._refuse(text, f"is not a whole number of days up to {most}.", f"不是 {most} 以内的整天数。")
+        return count
+
+    def _number(self, text: str) -> int:
+        column, bare = self.column, text
+        if column.kind == "percent":
+            bare = bare.removesuffix("%").strip()
+        elif not self._power:
+            bare = re.sub(r"^([-(]?) ?(?:¥|CNY|RMB) ?| ?(?:元|CNY|RMB)$", r"\1", bare)
+        negative = re.fullmatch(r"\((.*)\)|-(.*)|(.*)-", bare)
+        bare = next(g for g in negative.groups() if g is not None) if negative else bare.removeprefix("+")
+        found = re.fullmatch(_NUMBER, bare.strip()) if len(bare) < 80 else None
+        if not found or not (found[1] or found[2]):
+            raise self._refuse(text, "is not a number. Write it as 1234.50.", "不是数字，请写成 1234.50。")
+        whole, part, exponent = re.sub("[, ]", "", found[1] or ""), found[2] or "", int(found[3] or 0)
+        if exponent > len(part):
+            raise self._refuse(
+                text,
+                "may have lost digits. Format the column as a number and save again.",
+                "可能已丢失位数。请将该列设为数值格式后重新保存。",
+            )
+        digits = int(whole + part)
+        shift = column.digits + self._power + exponent - len(part)
+        size = digits * 10**shift if shift >= 0 else (digits + 10**-shift // 2) // 10**-shift
+        if shift < 0 and column.kind == "money" and not _is_noise(digits, size, 10**-shift):
+            raise self._refuse(text, "has digits below the fen. Give two decimals.", "有分以下的位数，请保留两位小数。")
+        return self._in_range(text, -size if negative else size)
+
+    def _in_range(self, text: str, value: int) -> int:
+        column = self.column
+        if column.low <= value <= column.high:
+            return value
+        if column.kind == "money" and abs(value) >= LIMIT_FEN:
+            raise self._refuse(text, "is 10^13 or more. Check the unit.", "达到或超过 10^13，请核对单位。")
+        if value < column.low:
+            raise self._refuse(
+                text,
+                "must be positive. The row's kind or side gives the sign.",
+                "应为正数，方向由业务类型决定。",
+            )
+        most = plain(column.high, column.digits).partition(".")[0]
+        raise self._refuse(text, f"is above {most}. Check the unit.", f"大于 {most}，请核对单位。")
+
+
+def _is_noise(digits: int, fen: int, per_fen: int) -> bool:
+    """Whether the digits below the fen are nothing, or only what a binary float leaves behind."""
+    gap = abs(digits - fen * per_fen)
+    tiny = gap * 10**4 <= per_fen or (gap * 10**15 <= digits and gap * 10 < per_fen)
+    return gap == 0 or (tiny and (digits >= 10**13 or per_fen >= 10**10))
+
+
+def _nearest(text: str, known: list[str], words: Mapping[str, str]) -> str:
+    return words.get(fold(closest(text, known) or "?"), "...")

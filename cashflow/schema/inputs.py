@@ -1,0 +1,190 @@
+"""Each table, declared once. Readers, checks and the pre-trade order all follow this."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from cashflow.core.money import LIMIT_FEN, RATE_DIGITS, RATE_ONE
+from cashflow.schema import vocabulary as words
+
+LEAST_HKD_RATE = RATE_ONE // 10
+
+
+class Column(NamedTuple):
+    name: str
+    kind: str  # text, choice, date, time, count, money, percent or number
+    headers: str = ""  # Other names, with spaces between them. Those before a "|" outrank the rest.
+    required: bool = False
+    choices: words.Vocabulary | None = None
+    default: str | None = None
+    low: int = 0
+    high: int = LIMIT_FEN - 1
+    digits: int = 2  # Numbers are held as whole multiples of 10^-digits.
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("money", "percent", "number")
+
+    @property
+    def coded(self) -> bool:
+        """It has few distinct values, so each is read once however many rows hold it."""
+        return self.kind in ("choice", "date", "time", "count")
+
+
+class Table(NamedTuple):
+    name: str
+    chinese: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+
+    def column(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+
+def _signed(name: str, headers: str, required: bool = False) -> Column:
+    return Column(name, "money", headers, required, low=1 - LIMIT_FEN)
+
+
+def _rate(headers: str, required: bool = False) -> Column:
+    return Column("rate", "percent", headers, required, high=100 * RATE_ONE, digits=RATE_DIGITS)
+
+
+_FUND = Column("fund", "text", "基金代码 产品代码 基金编号 fund_code", True)
+_MARKET = Column("market", "choice", "交易市场 交易所 市场", choices=words.MARKETS)
+_STATUS = Column("status", "choice", "状态", choices=words.STATUSES)
+_CLASS = Column("class", "text", "份额类别 份额级别")
+_CNY = Column("currency", "choice", "币种", choices={"CNY": words.CURRENCIES["CNY"]})
+_SETTLE_DATE = Column("settle_date", "date", "首次交割日 | 交收日期 交收日 settlement_date")
+_HELD_APART = {name: words.ACCOUNTS[name] for name in ("reserve", "margin")}
+
+BALANCES = Table(
+    "balances",
+    "余额",
+    (
+        _FUND,
+        Column("date", "date", "日期 业务日期 余额日期", True),
+        _signed("amount", "余额 金额 账户余额 期末余额", True),
+        Column("account", "choice", "账户 账户类型 账户类别", choices=words.ACCOUNTS, default="custody"),
+        _MARKET,
+        _CNY,
+    ),
+    key=("fund", "date", "account", "market"),
+)
+FUNDS = Table(
+    "funds",
+    "产品",
+    (
+        _FUND,
+        Column("name", "text", "基金名称 产品名称 名称"),
+        Column("profile", "choice", "托管条款 托管行 托管人", default="standard"),  # The book gives the choices.
+        Column("buffer", "money", "留存资金 备用金 最低留存"),
+        Column("subscription_lag", "count", "申购交收天数", high=60),
+        Column("redemption_lag", "count", "赎回交收天数", high=60),
+        Column("switch_lag", "count", "转换交收天数", high=60),
+        Column("open_from", "date", "开放起始日"),
+        Column("open_to", "date", "开放截止日"),
+    ),
+    key=("fund",),
+)
+TRADES = Table(
+    "trades",
+    "成交",
+    (
+        _FUND,
+        Column("trade_date", "date", "业务日期 成交日期 交易日期 发生日期 日期", True),
+        _MARKET._replace(required=True),
+        Column("product", "choice", "品种 证券类别", choices=words.PRODUCTS),  # Or see `exports`.
+        Column("side", "choice", "业务名称 | 委托方向 买卖标志 买卖方向", True, words.SIDES),
+        Column("amount", "money", "成交金额 | 金额"),
+        Column("quantity", "number", "成交数量 | 数量", high=10**17, digits=4),
+        Column("price", "number", "成交均价 成交价格 | 价格", high=10**18, digits=RATE_DIGITS),
+        Column("trade_id", "text", "成交编号"),
+        Column("order_id", "text", "委托编号"),
+        Column("security", "text", "证券代码"),
+        Column("fees", "money", "总费用 | 费用"),
+        Column("fx_rate", "number", "结算汇率 | 汇率", high=2 * RATE_ONE, digits=RATE_DIGITS),
+        _rate("回购利率 | 利率"),
+        Column("tenor", "count", "回购天数 | 期限", high=7300),
+        Column("settlement", "choice", "清算速度 | 交收方式", choices=words.SETTLEMENTS),
+        _SETTLE_DATE,
+        Column("settle_time", "time", "交收时间"),
+        _STATUS._replace(headers="状态 成交状态"),
+        Column("currency", "choice", "币种", choices=words.CURRENCIES),
+    ),
+)
+REGISTRAR = Table(
+    "registrar",
+    "申赎",
+    (
+        _FUND,
+        Column("date", "date", "申请日期 | 交易日期 业务日期 日期", True),
+        Column("kind", "choice", "业务类型 业务名称 类型", True, words.REGISTRAR_KINDS),
+        Column("amount", "money", "确认金额 | 金额", True),
+        Column("fee", "money", "手续费 费用"),
+        Column("fee_to_fund", "money", "归基金资产 归基金资产费用"),
+        _SETTLE_DATE,
+        _STATUS,
+        _CNY,
+    ),
+)
+EVENTS = Table(
+    "events",
+    "其他收支",
+    (
+        _FUND,
+        Column("date", "date", "日期 业务日期 发生日期", True),
+        Column("kind", "choice", "类型 业务类型 业务名称", True, words.EVENT_KINDS),
+        _signed("amount", "金额 发生金额", True),
+        Column("time", "time", "时间 交收时间"),
+        Column("note", "text", "备注 | 摘要"),
+        _STATUS,
+        _CNY,
+    ),
+)
+RESERVES = Table(
+    "reserves",
+    "备付金",
+    (
+        _FUND,
+        Column("account", "choice", "账户 账户类型 账户类别", True, _HELD_APART),
+        Column("date", "date", "调整日期 | 日期", True),
+        Column("required", "money", "限额 应存金额", True),
+        _MARKET,
+    ),
+    key=("fund", "account", "date", "market"),
+)
+VALUATIONS = Table(
+    "valuations",
+    "估值",
+    (
+        _FUND,
+        Column("date", "date", "估值日期 | 日期", True),
+        Column("nav", "money", "资产净值 基金资产净值 净资产", True, low=1),
+        _CLASS,
+        Column("total_assets", "money", "资产总值 总资产"),
+        Column("short_gov_bonds", "money", "一年内政府债券"),
+        Column("futures_margin", "money", "期货保证金"),
+        Column("own_managed", "money", "本管理人基金"),
+        Column("own_custodied", "money", "本托管人基金"),
+    ),
+    key=("fund", "date", "class"),
+)
+FEES = Table(
+    "fees",
+    "费率",
+    (
+        _FUND,
+        Column("kind", "choice", "费用类型 类型", True, words.FEE_KINDS),
+        _rate("年费率 费率", True),
+        _CLASS,
+    ),
+    key=("fund", "kind", "class"),
+)
+ACCOUNTS = Table(
+    "accounts",
+    "账户",
+    (_FUND, Column("account", "text", "证券账户 证券账号 股东代码 账户", True)),
+    key=("account",),
+)
+
+TABLES = {t.name: t for t in (BALANCES, FUNDS, TRADES, REGISTRAR, EVENTS, RESERVES, VALUATIONS, FEES, ACCOUNTS)}

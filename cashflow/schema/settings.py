@@ -1,0 +1,111 @@
+"""`book.toml`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from cashflow.core.errors import Invalid
+from cashflow.core.spelling import fold
+from cashflow.core.text import Text, clip, one_of, suggest
+from cashflow.schema.cells import SKIP, CellReader, spellings
+from cashflow.schema.inputs import LEAST_HKD_RATE, TABLES, TRADES, Column
+from cashflow.schema.vocabulary import EVENT_KINDS
+from cashflow.terms.horizon import MOST_DAYS
+
+_SCALARS = {
+    "as_of": Column("as_of", "date", required=True),
+    "days": Column("days", "count", required=True, high=MOST_DAYS),
+    "history_from": Column("history_from", "date", required=True),
+    "hkd_rate": TRADES.column("fx_rate")._replace(name="hkd_rate", required=True, low=LEAST_HKD_RATE),
+}
+_WORDS = {
+    "date_order": ("dmy", "mdy"),
+    "connect_amounts": ("HKD", "CNY"),
+    "unmapped_accounts": ("error", SKIP),
+}
+
+
+@dataclass
+class Settings:
+    as_of: date | None = None
+    days: int | None = None
+    history_from: date | None = None
+    hkd_rate: int | None = None
+    date_order: str | None = None
+    connect_amounts: str | None = None
+    unmapped_accounts: str = "error"
+    ignore: list[str] = field(default_factory=list)
+    columns: dict[str, dict[str, str]] = field(default_factory=dict)  # table -> column -> header
+    values: dict[str, dict[str, str]] = field(default_factory=dict)  # column -> spelling -> value
+    codes: dict[str, str] = field(default_factory=dict)  # CSDC or registrar business code -> kind
+
+
+def read_settings(document: Mapping[str, Any]) -> tuple[Settings, list[Invalid]]:
+    settings, errors = Settings(), []
+    for key, value in document.items():
+        try:
+            setattr(settings, key, _read(key, value))
+        except Invalid as error:
+            errors.append(error)
+    return settings, errors
+
+
+def _read(key: str, value: Any) -> Any:
+    if key in _SCALARS:
+        return CellReader(_SCALARS[key]).read(value)
+    if key in _WORDS:
+        return _among(value, _WORDS[key], key)
+    if key == "ignore":
+        if not isinstance(value, list) or not all(isinstance(pattern, str) for pattern in value):
+            raise Invalid(Text('give a list, such as ["archive"].', '应为列表，如 ["archive"]。'), key)
+        return value
+    if key == "columns":
+        return {table: _columns(table, pairs) for table, pairs in _section(value, key, dict).items()}
+    if key == "values":
+        return {column: _values(column, pairs) for column, pairs in _section(value, key, dict).items()}
+    if key == "codes":
+        kinds = [SKIP, "trade", *EVENT_KINDS, *(TABLES["registrar"].column("kind").choices or ())]
+        return {code: _among(kind, kinds, f"codes.{code}") for code, kind in _section(value, key, str).items()}
+    return _among(key, [*_SCALARS, *_WORDS, "ignore", "columns", "values", "codes"], key)
+
+
+def _among(value: Any, names: Collection[str], place: str) -> str:
+    if not isinstance(value, str) or value not in names:
+        text = Text(f'"{clip(value)}" is not known here.', f"无法识别“{clip(value)}”。")
+        raise Invalid(text.then(suggest(str(value), names)).then(one_of(names)), place)
+    return value
+
+
+def _section(value: Any, place: str, holds: type) -> dict[str, Any]:
+    if not isinstance(value, dict) or not all(isinstance(item, holds) for item in value.values()):
+        head = f"[{place}]" if holds is str else f"[{place}.NAME]"
+        form = f'{head} "..." = "..."'
+        raise Invalid(Text(f"write it as a section: {form}", f"应写成小节：{form}"), place)
+    return value
+
+
+def _columns(table: str, pairs: Any) -> dict[str, str]:
+    """Either side of the = may hold our name."""
+    place = f"columns.{table}"
+    names = [column.name for column in TABLES[_among(table, TABLES, place)].columns]
+    mapping: dict[str, str] = {}
+    for left, right in _section(pairs, place, str).items():
+        name, header = (right, left) if left not in names and right in names else (left, right)
+        _among(right if not name.isascii() else name, names, f"{place}.{left}")
+        mapping[name] = f"{mapping[name]}\n{header}" if name in mapping else header
+    return mapping
+
+
+def _values(column: str, pairs: Any) -> dict[str, str]:
+    place = f"values.{column}"
+    choosers = [c for table in TABLES.values() for c in table.columns if c.kind == "choice"]
+    _among(column, list(dict.fromkeys(c.name for c in choosers)), place)
+    choices = [c.choices for c in choosers if c.name == column and c.choices]
+    known = {word for vocabulary in choices for word in spellings(vocabulary)}
+    for word, value in _section(pairs, place, str).items():
+        if choices and value != SKIP and fold(value) not in known:
+            _among(value, [*(name for vocabulary in choices for name in vocabulary), SKIP], f"{place}.{word}")
+    return dict(pairs)
