@@ -18,10 +18,10 @@ from cashflow.gate.position import standing
 from cashflow.run import Run
 from cashflow.store import folder, gate_export, manifest
 from cashflow.store.day import Day, write_tables
+from cashflow.store.format_numbers import NewerFormat
 from cashflow.store.gate_state import State
-from cashflow.store.layout import alerts_table
 from cashflow.store.outputs import SCHEMAS
-from cashflow.store.versions import NewerFormat
+from cashflow.store.tabulate import alerts_table
 
 
 def publish(run: Run, out: Path, report_lang: str | None = None) -> Day:
@@ -31,7 +31,7 @@ def publish(run: Run, out: Path, report_lang: str | None = None) -> Day:
         manifest.refuse_newer(out / str(as_of))
         live, findings = _live_holds(out, staged, as_of)
         held = None if live is None else {hold.order_id for hold in live}
-        gate_export.export(staged, run.ladder, run.flows.booked, held, run.incomplete)
+        gate_export.export(run.book, staged, run.ladder, run.flows.booked, held, run.incomplete)
         pending = [hold for hold in standing(State(staged), live) if _outside_book(hold)] if live else []
         findings += [_unbooked(hold, as_of) for hold in pending if hold.date < as_of]
 

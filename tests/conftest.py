@@ -2,6 +2,8 @@ import os
 
 import pytest
 
+from cashflow.formats import delimited
+
 
 @pytest.fixture(autouse=True, scope="session")
 def plain_environment(tmp_path_factory):
@@ -10,3 +12,9 @@ def plain_environment(tmp_path_factory):
         os.environ.pop(name, None)
     os.environ["LANG"] = "C.UTF-8"
     os.environ["CASHFLOW_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(params=["csv module", "polars"])
+def either_reader(request, monkeypatch):
+    """A test's files are small, so they would otherwise never meet the reader of large ones."""
+    monkeypatch.setattr(delimited, "SMALL_BYTES", 0 if request.param == "polars" else 10**9)

@@ -1,44 +1,75 @@
 """Data moves one way, and the imports show it."""
 
 import ast
+from collections import Counter
+from dataclasses import FrozenInstanceError
+
+import pytest
 
 import cashflow
+from cashflow.run import Run, open_book
 from tests.support import ROOT
 
 # Each may import only those before it.
-ORDER = [
-    "calendars",
-    "core",
-    "terms",
-    "schema",
-    "formats",
-    "feeds",
-    "book",
-    "flows",
-    "ladder",
-    "advice",
-    "store",
-    "gate",
-    "report",
-]
-ORDER += ["run", "publish", "api", "cli", "__init__", "__main__"]
+ORDER = ["calendars", "core", "terms", "schema", "formats", "feeds", "book", "flows", "ladder", "evidence", "advice"]
+ORDER += ["store", "gate", "report", "run", "publish", "api", "watch", "cli", "__init__", "__main__"]
 
 
 def layer(parts):
     return ORDER.index(parts[0] if parts[0] == "calendars" else parts[1])
 
 
-def test_no_package_imports_a_later_one():
-    checked = 0
-    for path in (*ROOT.glob("cashflow/**/*.py"), *ROOT.glob("calendars/*.py")):
-        own = layer(path.relative_to(ROOT).with_suffix("").parts)
+def imports(pattern):
+    """Each module, with each dotted name that it imports."""
+    for path in ROOT.glob(pattern):
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".") for alias in node.names]
-                for parts in (name.split(".") for name in names if name.startswith(("cashflow", "calendars"))):
-                    assert layer(parts) <= own, f"{path} imports {'.'.join(parts)}"
-                    checked += 1
-    assert checked > 100
+                for alias in node.names:
+                    yield path.relative_to(ROOT), f"{getattr(node, 'module', None) or ''}.{alias.name}".strip(".")
+
+
+def test_no_package_imports_a_later_one():
+    found = [pair for pattern in ("cashflow/**/*.py", "calendars/*.py") for pair in imports(pattern)]
+    own = [(path, name) for path, name in found if name.startswith(("cashflow", "calendars"))]
+    assert len(own) > 100
+    assert [(path, name) for path, name in own if layer(name.split(".")) > layer(path.with_suffix("").parts)] == []
+
+
+READERS = ("csv", "zipfile", "html", "struct", "python_calamine", "xlrd", "openpyxl")
+DISK = ("os", "io", "pathlib", "shutil", "sqlite3")
+
+
+@pytest.mark.parametrize(
+    ("package", "barred"),
+    [
+        ("schema", ("polars", *READERS, *DISK)),  # The pre-trade check reads its orders with it.
+        ("formats", ("calendars", "cashflow.terms", "cashflow.schema")),  # It knows nothing of funds.
+        ("feeds", ("zipfile", "html", "python_calamine", "xlrd", "openpyxl", "os")),  # It is given bytes and grids.
+        ("book", READERS),  # It chooses files, and reads none itself.
+        ("flows", (*READERS, *DISK)),
+        ("ladder", (*READERS, *DISK)),
+    ],
+)
+def test_each_package_keeps_to_its_job(package, barred):
+    found = list(imports(f"cashflow/{package}/**/*.py"))
+    assert found
+    assert [(path, name) for path, name in found if f"{name}.".startswith(tuple(f"{b}." for b in barred))] == []
+
+
+def test_no_two_modules_have_twin_names():
+    stems = Counter(path.stem.removesuffix("s") for path in ROOT.glob("cashflow/**/[!_]*.py"))
+    assert [stem for stem, count in stems.items() if count > 1] == []
+
+
+def test_a_run_leaves_its_book_as_it_was_loaded():
+    loading = open_book(ROOT / "data" / "exports")
+    before = {name: rows.clone() for name, rows in loading.book.tables.items()}
+    loaded = Run(loading).book
+    assert all(rows.equals(loaded.tables[name]) for name, rows in before.items())
+    with pytest.raises(FrozenInstanceError):
+        loaded.funds = None
+    with pytest.raises(TypeError):
+        loaded.tables["events"] = None
 
 
 def test_the_public_names():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cashflow.core.clock import day_of, show_stamp, time_of
 from cashflow.core.money import show, show_rate
@@ -26,18 +26,18 @@ class Cure(NamedTuple):
     room: int | None = None
     left_out: str | None = None
 
-    def record(self, fund: str, at: int) -> tuple[Any, ...]:
+    def record(self, fund: str, at: int) -> dict[str, object]:
         """A row of the `cures` table."""
-        order, shape = self.order, self.order and self.order.shape
-        act_time = None if self.act_minute is None else time_of(self.act_minute)
-        own_time = time_of(shape.settle_time) if shape and shape.settle_time else None
-        trade = (shape.market, shape.product, shape.side, shape.settlement) if shape else (None,) * 4
-        loan = (show_rate(order.rate), order.shape.tenor) if order and order.rate is not None else (None, None)
-        return (
-            *(fund, day_of(at), time_of(at), self.route, self.status, order.amount if order else self.cash),
-            *(self.currency, self.cash, self.act_date, act_time, self.lands, *trade, own_time, *loan),
-            *(self.repayment, self.repaid_at, self.room, self.left_out, *self.text()),
-        )
+        record = self._asdict() | self.text().columns()
+        record |= {"fund": fund, "date": day_of(at), "time": time_of(at), "amount": self.cash, "ref": self.left_out}
+        record["act_time"] = None if self.act_minute is None else time_of(self.act_minute)
+        if order := self.order:
+            shape = order.shape
+            record |= {name: getattr(shape, name) for name in ("market", "product", "side", "settlement", "tenor")}
+            record["amount"] = order.amount
+            record["settle_time"] = time_of(shape.settle_time) if shape.settle_time else None
+            record["rate"] = None if order.rate is None else show_rate(order.rate)
+        return record
 
     def text(self) -> Text:
         name = ROUTES[self.route]

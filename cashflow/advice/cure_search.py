@@ -7,13 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
 from cashflow.advice.cure import Cure
 from cashflow.advice.leave_out import Planned
 from cashflow.advice.room import Room
+from cashflow.book.book import Book
 from cashflow.core.clock import DAY, day_of, stamp
 from cashflow.core.money import LIMIT_FEN
 from cashflow.flows.order import Order, Priced, Pricer
@@ -45,12 +46,12 @@ WAYS = (
 )
 
 
-def cure_records(ladder: Ladder, short: pl.DataFrame, now: int) -> Iterator[tuple[Any, ...]]:
+def cure_records(book: Book, ladder: Ladder, short: pl.DataFrame, now: int) -> Iterator[dict[str, object]]:
     if short.is_empty():
         return
-    book, funds = ladder.ledger.book, short["fund"].unique()
-    states = dict(cash_states(ladder, funds))
-    room, planned = Room(ladder.ledger, funds), Planned(ladder.ledger, funds)
+    funds = short["fund"].unique()
+    states = dict(cash_states(book, ladder, funds))
+    room, planned = Room(book, ladder.ledger, funds), Planned(book, ladder.ledger, funds)
     pricers = [Pricer(timing, book.settings.hkd_rate) for timing in book.timings]
     for fund, at, until in short.select("fund", "at", "until").iter_rows():
         cash = states[fund]
@@ -106,7 +107,7 @@ class _Spell(NamedTuple):
     def _in_time(self, way: Way, day: date) -> bool:
         """Whether any amount, traded that day, would bring its cash soon enough."""
         route = self._priced(way, day, 1 if way.side == "borrow" else None).routes[0]
-        if route.span()[0] > self.at:
+        if route.span().first > self.at:
             return False
         return Trial(self.cash, [route], self.at, self.until).lowest([(route, LIMIT_FEN // 2)]) >= 0
 
@@ -114,7 +115,7 @@ class _Spell(NamedTuple):
         """A loan takes the shortest term whose repayment causes no new shortfall."""
         for tenor in _TENORS if way.side == "borrow" else [None]:
             priced = self._priced(way, day, tenor, own_time)
-            if tenor and priced.routes[1].span()[0] < self.until:
+            if tenor and priced.routes[1].span().first < self.until:
                 continue
             amount = self._least(priced)
             if amount and not (tenor and self.cash.goes_short(priced.flows(amount))):
@@ -134,7 +135,7 @@ class _Spell(NamedTuple):
         plan, shape = priced.plan, priced.order.shape
         (route, cash), *repaid = priced.flows(amount)
         # The rules count on an interbank counterparty only by the close of the day.
-        early = way.market == "IB" and (shape.settle_time is not None or route.span()[1] > self.at)
+        early = way.market == "IB" and (shape.settle_time is not None or route.span().last > self.at)
         cure = Cure(
             way.route,
             "conditional" if early else "open",

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from cashflow.advice.cure import Cure
+from cashflow.book.book import Book
 from cashflow.core.clock import day_of
 from cashflow.flows.ledger import Ledger
 from cashflow.ladder.whatif import Cash
@@ -24,10 +25,10 @@ class Plan(NamedTuple):
 
 
 class Planned:
-    def __init__(self, ledger: Ledger, funds: pl.Series) -> None:
+    def __init__(self, book: Book, ledger: Ledger, funds: pl.Series) -> None:
         self._plans: dict[int, list[Plan]] = defaultdict(list)
         kind = pl.col("kind")
-        planned = (pl.col("traded") > ledger.book.as_of) & kind.str.contains("_buy|_lend") & ~pl.col("overdue")
+        planned = (pl.col("traded") > book.as_of) & kind.str.contains("_buy|_lend") & ~pl.col("overdue")
         rows = ledger.select(ledger.rows, planned & ~pl.col("from_csdc"), "traded", "opened")
         rows = rows.filter(pl.col("fund").is_in(funds.implode()))
         if rows.is_empty():
@@ -41,7 +42,9 @@ class Planned:
 
     def cure(self, fund: int, cash: Cash, at: int, until: int, now: int) -> Cure:
         """The smallest plan that is enough alone, or else the largest ones together."""
-        plans = [plan for plan in self._plans[fund] if plan.flows[0][0].span()[0] < until and plan.day >= day_of(now)]
+        plans = [
+            plan for plan in self._plans[fund] if plan.flows[0][0].span().first < until and plan.day >= day_of(now)
+        ]
 
         def lowest(state: Cash, plan: Plan) -> int:
             state.remove(plan.flows)

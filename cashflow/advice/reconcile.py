@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import polars as pl
 
-from cashflow.book.load import Book
+from cashflow.book.book import Book
 from cashflow.core.money import show
 from cashflow.core.names import movement_name
 from cashflow.core.text import NOTHING, Text
@@ -29,12 +28,12 @@ def actual_closes(book: Book) -> pl.DataFrame:
         .group_by("fund", "date")
         .agg(actual=pl.sum("amount"))
     )
-    return closes.with_columns(fund=pl.Series(book.codes.codes, dtype=pl.String).gather(closes["fund"]))
+    return closes.with_columns(fund=pl.Series(book.codes, dtype=pl.String).gather(closes["fund"]))
 
 
 def reconciliation_records(
     actual: pl.DataFrame, positions: pl.DataFrame, movements: pl.DataFrame
-) -> Iterator[tuple[Any, ...]]:
+) -> Iterator[dict[str, object]]:
     """Of one forecast, whose money is in fen."""
     found = (
         positions.select("fund", "date", days_ahead=pl.int_range(pl.len()).over("fund"), forecast="closing")
@@ -46,7 +45,8 @@ def reconciliation_records(
     sized = movements.with_columns(size=pl.col("amount").abs())
     for move in sized.join(sizes, on=["fund", "size"], how="semi", maintain_order="left").iter_rows(named=True):
         suspects[move["fund"], move["size"]].append(move)
-    for fund, day, *figures, gap in found.iter_rows():
+    for close in found.iter_rows(named=True):
+        fund, day, gap = close["fund"], close["date"], close["gap"]
         moves, text = suspects.get((fund, abs(gap)), []), NOTHING
         for move in moves:
             name, amount = movement_name(move["channel"], move["main_kind"]), show(move["amount"])
@@ -54,4 +54,4 @@ def reconciliation_records(
             text = text.then(
                 Text(f"{amount} at {when} ({name.en}) {reading.en}.", f"{when} 的 {amount}（{name.zh}）{reading.zh}。")
             )
-        yield fund, day, *figures, gap, moves[0]["movement_id"] if moves else None, text.en or None, text.zh or None
+        yield close | ({"movement_id": moves[0]["movement_id"], **text.columns()} if moves else {})

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.money import percent_of
 from cashflow.flows.ledger import Ledger
 
@@ -20,8 +21,8 @@ class Loan(NamedTuple):
 
 
 class Room:
-    def __init__(self, ledger: Ledger, funds: pl.Series) -> None:
-        self._book, self._valued = ledger.book, ledger.book.valuations.current
+    def __init__(self, book: Book, ledger: Ledger, funds: pl.Series) -> None:
+        self._book, self._valued = book, book.valuations.current
         self._loans: dict[int, list[Loan]] = defaultdict(list)
         sums = ledger.select(
             ledger.sums, pl.col("kind") == "repo_borrow_maturity", "market", "opened", "base", "overdue"

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.clock import DAY, day_of, stamp, time_of
 from cashflow.core.errors import Invalid
 from cashflow.core.money import PERCENT, divide_signed, percent_of
@@ -29,8 +30,8 @@ class Scenario(NamedTuple):
     hkd: int = 0
 
 
-def stressed(flows: Ledger, scenario: Scenario) -> Ledger:
-    ledger, book = flows.copy(), flows.book
+def stressed(book: Book, flows: Ledger, scenario: Scenario) -> Ledger:
+    ledger = flows.copy()
     if scenario.hkd:
         connect = pl.col("channel") == "connect"
         rows = ledger.select(ledger.rows, connect)
@@ -62,11 +63,10 @@ def stressed(flows: Ledger, scenario: Scenario) -> Ledger:
     return ledger
 
 
-def largest_redemptions(ladder: Ladder) -> Iterator[int]:
+def largest_redemptions(book: Book, ladder: Ladder) -> Iterator[int]:
     """For each fund, the most that could be redeemed today without taking any balance below zero."""
-    book = ladder.ledger.book
     terms = book.funds.select("timing", "redemption_lag").rows()
-    for fund, cash in cash_states(ladder):
+    for fund, cash in cash_states(book, ladder):
         timing, lag = book.timings[terms[fund][0]], terms[fund][1]
         route = timing.route(registrar_leg(timing, "redemption", book.as_of, lag))
 
@@ -76,26 +76,38 @@ def largest_redemptions(ladder: Ladder) -> Iterator[int]:
         yield most_that_passes(Trial(cash, [route]), paid, 0)
 
 
-def stress_records(base: Ladder, flows: Ledger, scenario: Scenario) -> Iterator[tuple[Any, ...]]:
+class Spell(NamedTuple):
+    at: int
+    amount: int
+    peak: int
+    until: int | None
+
+
+def _spells(ladder: Ladder) -> dict[int, list[Spell]]:
+    found: dict[int, list[Spell]] = {}
+    for row in balances.spells(ladder.steps.with_columns(gap=-pl.col("balance"))).to_dicts():
+        found.setdefault(row.pop("fund"), []).append(Spell(**row))
+    return found
+
+
+def _base_case(spells: list[Spell]) -> dict[str, int]:
+    return {"base_at": spells[0].at, "base_peak": max(spell.peak for spell in spells)} if spells else {}
+
+
+def stress_records(book: Book, base: Ladder, under_stress: Ladder) -> Iterator[dict[str, object]]:
     """A row for each shortfall under stress, and one for each fund that has none."""
-    book = flows.book
-    spells: list[dict[int, list[tuple[int, int, int, int | None]]]] = [{}, {}]
-    for found, ladder in zip(spells, (base, balances.build(stressed(flows, scenario))), strict=True):
-        for fund, *spell in balances.spells(ladder.steps.with_columns(gap=-pl.col("balance"))).iter_rows():
-            found.setdefault(fund, []).append(tuple(spell))
-    stop = book.horizon.stop
-    for fund, (name, nav, most) in enumerate(
-        zip(book.funds["name"], book.valuations.current["nav"], largest_redemptions(base), strict=True)
-    ):
-        facts, before = (book.code(fund), name, nav, most), spells[0].get(fund, [])
-        for at, amount, peak, until in spells[1].get(fund, []):
-            same = [spell for spell in before if spell[0] < (until or stop) and at < (spell[3] or stop)]
+    usual, stressed_spells, stop = _spells(base), _spells(under_stress), book.horizon.stop
+    funds = zip(book.funds["name"], book.valuations.current["nav"], largest_redemptions(book, base), strict=True)
+    for fund, (name, nav, most) in enumerate(funds):
+        facts, before = (
+            {"fund": book.code(fund), "name": name, "nav": nav, "largest_redemption": most},
+            usual.get(fund, []),
+        )
+        for spell in stressed_spells.get(fund, []):
+            same = [old for old in before if old.at < (spell.until or stop) and spell.at < (old.until or stop)]
             # It is new if its first deadline is met in the base case.
-            change = (
-                "new" if not same or at < same[0][0] else "same" if same == [(at, amount, peak, until)] else "changed"
-            )
-            was = (same[0][0], max(spell[2] for spell in same)) if same else (None, None)
-            yield *facts, change, day_of(at), time_of(at), amount, peak, until, *was
-        if fund not in spells[1]:
-            was = (before[0][0], max(spell[2] for spell in before)) if before else (None, None)
-            yield *facts, "gone" if before else "none", *[None] * 5, *was
+            change = "new" if not same or spell.at < same[0].at else "same" if same == [spell] else "changed"
+            when = {"date": day_of(spell.at), "time": time_of(spell.at)}
+            yield facts | spell._asdict() | when | _base_case(same) | {"change": change}
+        if fund not in stressed_spells:
+            yield facts | _base_case(before) | {"change": "gone" if before else "none"}

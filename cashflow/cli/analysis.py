@@ -36,10 +36,10 @@ def stress(
     lang: Lang = None,
 ) -> None:
     """What if? New shortfalls beside the base case. With no scenario, 10% is redeemed."""
-    from cashflow.advice.stress import Scenario, stress_records
+    from cashflow.advice.stress import Scenario, stress_records, stressed
     from cashflow.ladder import balances
     from cashflow.report.terminal.comparisons import show_stress
-    from cashflow.run import gather_flows, open_book
+    from cashflow.run import gather_flows, open_book, stop_on_errors
     from cashflow.store.day import write_table
     from cashflow.store.outputs import from_records
 
@@ -49,12 +49,12 @@ def stress(
     redeemed = _percent(redeem if redeem or late or hkd else "10", "--redeem", 0)
     scenario = Scenario(redeemed, late, channel, _percent(hkd, "--hkd", -PERCENT))
     with common.progress(lang) as progress:
-        opened = open_book(book, common.read_date(as_of, "--as-of"), days)
-        flows = gather_flows(opened, progress).ledger
-        base = balances.build(flows)
-        opened.incomplete(keep_going=False)
-        records = list(stress_records(base, flows, scenario))
-        opened.incomplete(keep_going=False)
+        flows = gather_flows(open_book(book, common.read_date(as_of, "--as-of"), days), progress)
+        opened, base = flows.book, balances.build(flows.book, flows.ledger)
+        stop_on_errors(opened, base.ledger)
+        under_stress = balances.build(opened, stressed(opened, flows.ledger, scenario))
+        stop_on_errors(opened, under_stress.ledger)
+        records = list(stress_records(opened, base, under_stress))
     table = from_records("stress", opened.as_of, records)
     for code in fund or ():
         if code not in table["fund"]:
@@ -83,12 +83,12 @@ def reconcile(
 
     from cashflow.advice.reconcile import actual_closes, reconciliation_records
     from cashflow.report.terminal.comparisons import show_reconciliation
-    from cashflow.run import open_book
+    from cashflow.run import open_book, stop_on_errors
     from cashflow.store.day import forecast_days, read_day, write_table
     from cashflow.store.outputs import from_records, in_fen
 
-    opened = open_book(book, common.read_date(as_of, "--as-of"), 1)
-    opened.incomplete(keep_going=False)
+    opened = open_book(book, common.read_date(as_of, "--as-of"), 1).book
+    stop_on_errors(opened)
     actual, parts = actual_closes(opened), []
     for made in forecast_days(out):
         tables = read_day(out, made, ("positions", "movements")).tables

@@ -9,6 +9,9 @@ from cashflow.cli import common
 from cashflow.cli.common import AsOf, BookPath, Days, Json, Lang
 from cashflow.cli.options import Argument
 from cashflow.core.clock import beijing
+from cashflow.core.errors import Problems
+from cashflow.core.findings import Finding
+from cashflow.core.text import Text
 
 
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")], lang: Lang = None) -> None:
@@ -33,23 +36,25 @@ def validate(book: BookPath, as_of: AsOf = None, days: Days = None, json: Json =
     from cashflow.run import gather_flows, open_book
 
     with common.progress(lang) as progress:
-        opened = open_book(book, common.read_date(as_of, "--as-of"), days)
-        drop_overflowing(gather_flows(opened, progress).ledger)
-    problems, screen = opened.problems, common.new_screen(lang)
+        flows = gather_flows(open_book(book, common.read_date(as_of, "--as-of"), days), progress)
+        drop_overflowing(flows.book, flows.ledger)
+    opened, screen = flows.book, common.new_screen(lang)
+    problems = Problems.of(opened.problems, flows.ledger.refused)
+    notes = [remark for remark in flows.remarks if isinstance(remark, Text)]
     if json:
         common.say_json(
             {
                 "valid": not problems.count,
                 "errors": problems.count,
                 "problems": [common.problem_record(problem, screen.lang) for problem in problems.first],
-                "files": [reading_record(reading, screen.lang) for reading in opened.context.readings],
-                "notes": [note(screen.lang) for note in opened.notes],
+                "files": [reading_record(reading, screen.lang) for reading in opened.readings],
+                "notes": [note(screen.lang) for note in notes],
             }
         )
     else:
-        show_readings(screen, opened)
-        for finding in opened.findings:
-            if finding.code.startswith(("clearing", "date_mismatch")):
+        show_readings(screen, opened, notes)
+        for finding in flows.remarks:
+            if isinstance(finding, Finding) and finding.code.startswith(("clearing", "date_mismatch")):
                 screen.paragraph(
                     f"{finding.fund}: {finding.text(screen.lang)}", screen.t("Warning: ", "提示："), "warn"
                 )

@@ -49,8 +49,8 @@ def forecast(
         day = publish(run, out, common.language(lang) if report else None)
     shown, folder = day.only(fund) if fund else day, out / day.as_of.isoformat()
     summary, tone = verdict(day)
-    if run.book.problems.count:
-        common.say_problems(run.book.problems, lang)
+    if run.problems.count:
+        common.say_problems(run.problems, lang)
     if json:
         tables = {name: rows.to_dicts() for name, rows in shown.tables.items() if name not in ("movements", "openings")}
         head = {
@@ -59,7 +59,7 @@ def forecast(
             "out": str(folder),
             "verdict": summary(common.language(lang)),
         }
-        common.say_json(head | {"errors": run.book.problems.count, **tables})
+        common.say_json(head | {"errors": run.problems.count, **tables})
     else:
         screen = common.new_screen(lang)
         Morning(screen, shown, everything).show((moment or beijing()).date())
@@ -70,7 +70,7 @@ def forecast(
             _name_report(screen, folder)
         screen.line(summary(screen.lang), tone)
         common.say(screen)
-    if run.book.problems.count:
+    if run.problems.count:
         return 2
     severities = set(day.tables["alerts"]["severity"])
     return 1 if fail_on and severities & {"critical", fail_on} else 0

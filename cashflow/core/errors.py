@@ -80,6 +80,17 @@ class Problems:
             for watcher in (self.funds, *self._watchers):
                 watcher |= touched
 
+    def extend(self, other: Problems) -> None:
+        if other.count or other.funds:
+            self.add_many(other.first, other.count, other.funds)
+
+    @staticmethod
+    def of(*parts: Problems) -> Problems:
+        joined = Problems()
+        for part in parts:
+            joined.extend(part)
+        return joined
+
     @contextlib.contextmanager
     def watching(self) -> Iterator[set[str | None]]:
         """Gives the funds that problems touch meanwhile."""

@@ -1,4 +1,4 @@
-"""A finding is a row of the `alerts` table on its way there."""
+"""What a step has to say. A finding is a row of the `alerts` table on its way there, and a plain text is a note."""
 
 from __future__ import annotations
 
@@ -21,3 +21,6 @@ class Finding(NamedTuple):
     until: int | None = None
     cause: int | None = None  # Movement ids.
     next_receipt: int | None = None
+
+
+Remark = Finding | Text

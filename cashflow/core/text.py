@@ -17,6 +17,10 @@ class Text(NamedTuple):
     def of(message: Callable[[str], str]) -> Text:
         return Text(message("en"), message("zh"))
 
+    def columns(self) -> dict[str, str]:
+        """As the output tables hold it."""
+        return {"message": self.en, "message_zh": self.zh}
+
     def then(self, other: Text) -> Text:
         return Text(f"{self.en} {other.en}".strip(), self.zh + other.zh)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.clock import month_start
 from cashflow.core.money import PERCENT, divide
 from cashflow.flows.ledger import Ledger
@@ -25,8 +26,8 @@ class Estimate(NamedTuple):
 
 
 class Activity:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger, self._book = ledger, ledger.book
+    def __init__(self, book: Book, ledger: Ledger) -> None:
+        self._ledger, self._book = ledger, book
         on_exchange = (pl.col("channel") == "exchange") & pl.col("product").is_not_null()
         self._cleared = on_exchange & (pl.col("base") < self._book.as_of)
         self.traders = set(ledger.select(ledger.sums, on_exchange)["fund"].unique())

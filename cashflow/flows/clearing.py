@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
 from cashflow.core.text import Text
@@ -15,7 +17,7 @@ from cashflow.feeds.reading import PLACE
 from cashflow.flows.events import event_leg
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.open_repos import project_maturities
-from cashflow.flows.repeated_events import drop_repeated_events
+from cashflow.flows.repeated_events import Sifted, drop_repeated_events
 from cashflow.flows.trades import date_mismatch
 from cashflow.schema.vocabulary import EVENT_KINDS
 from cashflow.terms.timing import Leg, Timing
@@ -29,26 +31,26 @@ _CLEARED = pl.when(_GROSS & pl.col("opened").is_null()).then("traded").otherwise
 _COMPUTED = pl.col("product").is_not_null() & ~pl.col("from_csdc")
 
 
-def add_clearing(ledger: Ledger) -> None:
-    book = ledger.book
+def add_clearing(book: Book, ledger: Ledger) -> Sifted:
     rows = book.tables["clearing"].with_columns(paying=pl.col("amount") < 0)
-    _report_failures(ledger, rows.filter("failed"))
+    findings = list(_failures(book, ledger, rows.filter("failed")))
     # A trade that failed, or came to nothing, still overrules the same trade in `trades`.
     rows = rows.drop_nulls(["kind", "cleared"]).with_columns(amount=pl.when("failed").then(0).otherwise("amount"))
-    project_maturities(ledger, rows.filter(pl.col("kind").is_in([OPENING, OPEN_REPO])))
+    findings += project_maturities(book, ledger, rows.filter(pl.col("kind").is_in([OPENING, OPEN_REPO])))
     keys = ["market", "kind", "product", "paying", "gross", "traded", "cleared", "settles"]
     rows = ledger.with_legs(rows.filter(pl.col("kind") != OPEN_REPO), keys, _leg, from_csdc=True)
     is_event = pl.col("kind").is_in(list(EVENT_KINDS))
     trades = _placed(ledger, rows.filter(~is_event).drop("market"))
-    _report_dates(ledger, rows.filter(~pl.col("gross"), ~is_event | (pl.col("market") != "HK")))
-    drop_repeated_events(book, rows.filter(is_event, pl.col("amount") != 0))
+    findings += _date_mismatches(book, ledger, rows.filter(~pl.col("gross"), ~is_event | (pl.col("market") != "HK")))
+    sifted = drop_repeated_events(book, rows.filter(is_event, pl.col("amount") != 0))
     ledger.add(rows.filter(is_event, pl.col("amount") != 0))
     computed = _placed(ledger, ledger.select(ledger.sums, _COMPUTED, "paying", "opened", "overdue"))
     whole = _same_trades(computed, trades)
-    _report_differences(ledger, *(_as_one_part(side, whole) for side in (computed, trades)))
+    findings += _differences(book, ledger, *(_as_one_part(side, whole) for side in (computed, trades)))
     trades = _as_the_book_says(ledger, trades)
     _drop_computed(ledger, *(_as_one_part(side, whole) for side in (computed, trades)))
     ledger.add(trades.filter(pl.col("amount") != 0))
+    return Sifted(sifted.events, [*findings, *sifted.remarks])
 
 
 def _leg(
@@ -124,17 +126,16 @@ def _as_the_book_says(ledger: Ledger, cleared: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _current(ledger: Ledger, rows: pl.DataFrame, day: str) -> pl.Series:
+def _current(book: Book, ledger: Ledger, rows: pl.DataFrame, day: str) -> pl.Series:
     """Whether each row is of the last trading day or still to settle. Older ones are in the balance."""
-    last = ledger.book.calendars.exchange.shift(ledger.book.as_of, -1)
+    last = book.calendars.exchange.shift(book.as_of, -1)
     return ledger.still_open(rows) | (rows[day] >= last)
 
 
-def _report_differences(ledger: Ledger, computed: pl.DataFrame, cleared: pl.DataFrame) -> None:
-    book = ledger.book
+def _differences(book: Book, ledger: Ledger, computed: pl.DataFrame, cleared: pl.DataFrame) -> Iterator[Finding]:
 
     def by_part(rows: pl.DataFrame, name: str) -> pl.DataFrame:
-        current = rows.with_columns(current=_current(ledger, rows, "day"))
+        current = rows.with_columns(current=_current(book, ledger, rows, "day"))
         return current.group_by(*_DAY, "part").agg(
             pl.col("amount").cast(pl.Int128).sum().alias(name), pl.col("current").any().alias(f"{name}_current")
         )
@@ -166,24 +167,22 @@ def _report_differences(ledger: Ledger, computed: pl.DataFrame, cleared: pl.Data
         )
         links = Text("Check that both links' files are in.", "请确认沪、深两个港股通的文件均已放入。")
         text = text.then(missing) if absent else text.then(links) if market == "HK" else text
-        book.findings.append(Finding("clearing_mismatch", book.code(fund), day, text, abs(csdc - trades)))
+        yield Finding("clearing_mismatch", book.code(fund), day, text, abs(csdc - trades))
 
 
 def _grouped(rows: pl.DataFrame, *keys: str) -> list[tuple[Any, ...]]:
     return rows.group_by("fund", *keys, maintain_order=True).agg(pl.len(), PLACE.first(), pl.sum("amount")).rows()
 
 
-def _report_dates(ledger: Ledger, rows: pl.DataFrame) -> None:
-    book = ledger.book
+def _date_mismatches(book: Book, ledger: Ledger, rows: pl.DataFrame) -> Iterator[Finding]:
     rows = rows.filter(ledger.still_open(rows) | (rows["settles"] >= book.as_of)).drop_nulls("settles")
     for fund, leg, stated, count, place, _ in _grouped(rows, "leg", "settles"):
-        timing, first, _, _ = ledger.entries[leg]
+        timing, first = ledger.entries[leg].timing, ledger.entries[leg].leg
         if stated != (ours := book.timings[timing].after(f"{first.channel}.settlement", first.base)):
-            book.findings.append(date_mismatch(book.code(fund), stated, ours, count, place))
+            yield date_mismatch(book.code(fund), stated, ours, count, place)
 
 
-def _report_failures(ledger: Ledger, failed: pl.DataFrame) -> None:
-    book = ledger.book
+def _failures(book: Book, ledger: Ledger, failed: pl.DataFrame) -> Iterator[Finding]:
     day = pl.coalesce("settles", "cleared", pl.lit(book.as_of))
     recent = failed.filter(day.to_physical() >= ledger.balance_day.gather(failed["fund"]))
     for fund, count, place, amount in _grouped(recent):
@@ -193,4 +192,4 @@ def _report_failures(ledger: Ledger, failed: pl.DataFrame) -> None:
             f"中国结算显示 {count:,} 笔交收失败，合计 {show(amount)}（首笔 {place}），未计入。"
             "如仍须支付，请填入其他收支表。",
         )
-        book.findings.append(Finding("clearing_failed", book.code(fund), book.as_of, text, abs(amount)))
+        yield Finding("clearing_failed", book.code(fund), book.as_of, text, abs(amount))

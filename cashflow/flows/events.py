@@ -9,7 +9,6 @@ import polars as pl
 
 from cashflow.core.money import plain
 from cashflow.core.text import Text
-from cashflow.feeds.reading import report_rows
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import own_time_refused
 from cashflow.schema.vocabulary import PAYMENTS, RECEIPTS
@@ -27,14 +26,12 @@ def event_leg(
     return Leg("connect_cash", day, kind, paying, overdue=overdue)
 
 
-def add_events(ledger: Ledger) -> None:
-    book = ledger.book
-    rows = book.tables["events"]
+def add_events(ledger: Ledger, rows: pl.DataFrame) -> None:
     if rows.is_empty():
         return
     kind, amount = pl.col("kind"), pl.col("amount")
     rows = rows.filter(pl.col("status").ne_missing("cancelled"))
-    report_rows(book.problems, rows.filter(kind.is_in(list(RECEIPTS)), amount < 0), _negative, book.code)
+    ledger.refuse(rows.filter(kind.is_in(list(RECEIPTS)), amount < 0), _negative)
     rows = rows.with_columns(amount=pl.when(kind.is_in(list(PAYMENTS))).then(-amount.abs()).otherwise(amount))
     rows = rows.with_columns(paying=amount < 0, ref="note")
     ledger.add(ledger.with_legs(rows, ["kind", "date", "paying", "time", "status"], event_leg))

@@ -9,6 +9,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from cashflow.book import net_assets
+from cashflow.book.book import Book
 from cashflow.core.clock import month_start
 from cashflow.core.findings import Finding
 from cashflow.core.money import PERCENT, divide
@@ -34,11 +35,10 @@ def _accrual_days(timing: Timing, since: date, end: date) -> Iterator[tuple[date
         month = month_start(month, 1)
 
 
-def add_fees(ledger: Ledger) -> None:
-    book = ledger.book
+def add_fees(book: Book, ledger: Ledger) -> list[Finding]:
     fees = book.tables["fees"]
     if fees.is_empty():
-        return
+        return []
     since = min(book.funds["balance_date"].unique())  # A fee that fell due after a stale balance is not in it.
     days = [
         (n, *day)
@@ -46,7 +46,7 @@ def add_fees(ledger: Ledger) -> None:
         for day in _accrual_days(book.timings[n], since, book.horizon.end)
     ]
     if not days:
-        return
+        return []
     calendar = pl.DataFrame(
         days, {"timing": pl.UInt32, "pays": pl.Date, "date": pl.Date, "year": pl.Int64}, orient="row"
     )
@@ -80,10 +80,12 @@ def add_fees(ledger: Ledger) -> None:
     ledger.add(ledger.with_legs(owed.filter(pl.col("amount") < 0), ["kind", "pays", "paying"], event_leg))
 
     unvalued = owed.filter(pl.col("nav").is_null()).unique("fund", keep="first", maintain_order=True)
+    findings = []
     for fund, day, source, line in unvalued.select("fund", "pays", "source", "line").iter_rows():
         text = Text(
             f"Fees fall due on {day} and are not counted: valuations has no net assets for {source}:{line}. Add them, "
             "or put the fees in events.",
             f"{day} 应付的费用未计入：估值表中没有 {source}:{line} 所需的资产净值。请补上，或将费用填入其他收支表。",
         )
-        book.findings.append(Finding("fee_unknown", book.code(fund), day, text))
+        findings.append(Finding("fee_unknown", book.code(fund), day, text))
+    return findings

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from calendars.days import CalendarError
-from cashflow.book.load import Book
+from cashflow.book.book import Book
 from cashflow.core.clock import DAY
-from cashflow.core.errors import Invalid
+from cashflow.core.errors import Invalid, Problems
 from cashflow.core.text import Text
 from cashflow.feeds.reading import report_rows
 from cashflow.terms.timing import Leg, Route
@@ -51,11 +51,12 @@ class Entry(NamedTuple):
 class Ledger:
     """`rows` has each flow that may not be in the balance yet. `sums` has all history, by fund and leg.
 
-    A flow's `leg` indexes `entries`, which is where its dates and rules are.
+    A flow's `leg` indexes `entries`, which is where its dates and rules are. `refused` has the rows that no
+    rule could place.
     """
 
     def __init__(self, book: Book) -> None:
-        self.book = book
+        self._book, self.refused = book, Problems()
         self.entries: list[Entry] = []
         self.balance_day = book.funds["balance_date"].to_physical()
         self._numbers: dict[Entry, int] = {}
@@ -65,13 +66,13 @@ class Ledger:
         self._legs = pl.DataFrame(schema=_LEG)
 
     def leg(self, timing: int, leg: Leg, route: Route | None = None, from_csdc: bool = False) -> int:
-        entry = Entry(timing, leg, route or self.book.timings[timing].route(leg), from_csdc)
+        entry = Entry(timing, leg, route or self._book.timings[timing].route(leg), from_csdc)
         number = self._numbers.setdefault(entry, len(self.entries))
         if number == len(self.entries):
             self.entries.append(entry)
-            last = entry.route.span()[1]
+            last = entry.route.span().last
             if leg.channel == "t0_recall":  # CSDC's files show it as a plain T+0 trade, and must find it here.
-                last = max(last, self.book.timings[timing].route(leg._replace(channel="t0")).span()[1])
+                last = max(last, self._book.timings[timing].route(leg._replace(channel="t0")).span().last)
             self._last_days.append(last // DAY)
         return number
 
@@ -79,13 +80,13 @@ class Ledger:
         self, rows: pl.DataFrame, keys: list[str], leg_of: Callable[..., Leg], from_csdc: bool = False
     ) -> pl.DataFrame:
         """Adds `leg`, by calling `leg_of(timing, *keys)` once for each distinct key. Refused rows are reported."""
-        rows = rows.with_columns(timing=self.book.funds["timing"].gather(rows["fund"]))
+        rows = rows.with_columns(timing=self._book.funds["timing"].gather(rows["fund"]))
         distinct = rows.select("timing", *keys).unique(maintain_order=True)
         legs: list[int | None] = []
         errors: dict[int, Invalid] = {}
         for at, (timing, *key) in enumerate(distinct.iter_rows()):
             try:
-                legs.append(self.leg(timing, leg_of(self.book.timings[timing], *key), from_csdc=from_csdc))
+                legs.append(self.leg(timing, leg_of(self._book.timings[timing], *key), from_csdc=from_csdc))
             except (Invalid, CalendarError) as error:
                 errors[at] = error if isinstance(error, Invalid) else Invalid(Text(error.en, error.zh), "date")
                 legs.append(None)
@@ -93,12 +94,7 @@ class Ledger:
         rows = rows.join(distinct, on=["timing", *keys], nulls_equal=True, maintain_order="left")
         if errors:
             refused = rows.filter(pl.col("leg").is_null())
-            report_rows(
-                self.book.problems,
-                refused,
-                lambda r: (errors[r["key"]].column, errors[r["key"]].text),
-                self.book.code,
-            )
+            self.refuse(refused, lambda row: (errors[row["key"]].column, errors[row["key"]].text))
             rows = rows.drop_nulls("leg")
         return rows.drop("key")
 
@@ -116,6 +112,9 @@ class Ledger:
         settled = ~self.still_open(sums)
         if not settled.all():
             self._rows.append(rows.filter(self.still_open(rows)) if settled.any() else rows)
+
+    def refuse(self, rows: pl.DataFrame, explain: Callable[[dict[str, Any]], tuple[str | None, Text]]) -> None:
+        report_rows(self.refused, rows, explain, self._book.code)
 
     def still_open(self, rows: pl.DataFrame) -> pl.Series:
         """Whether each row's cash could move after its fund's balance date."""
@@ -140,8 +139,8 @@ class Ledger:
     def legs(self) -> pl.DataFrame:
         if self._legs.height < len(self.entries):
             new = range(self._legs.height, len(self.entries))
-            values = [(*self.entries[n].leg, self.entries[n].from_csdc) for n in new]
-            self._legs = pl.concat([self._legs, pl.DataFrame(values, schema=_LEG, orient="row")], rechunk=True)
+            values = [self.entries[n].leg._asdict() | {"from_csdc": self.entries[n].from_csdc} for n in new]
+            self._legs = pl.concat([self._legs, pl.DataFrame(values, schema=_LEG)], rechunk=True)
         return self._legs
 
     def select(self, rows: pl.DataFrame, where: pl.Expr, *columns: str) -> pl.DataFrame:
@@ -165,9 +164,9 @@ class Ledger:
         self._rows, self._sums = [rows], [sums]
 
     def copy(self) -> Ledger:
-        twin = Ledger(self.book)
+        twin = Ledger(self._book)
         twin.entries, twin._numbers, twin._last_days = [*self.entries], {**self._numbers}, [*self._last_days]
-        twin._legs = self.legs
+        twin._legs, twin.refused = self.legs, Problems.of(self.refused)
         twin.replace(self.rows, self.sums)
         return twin
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
 from cashflow.core.text import Text
 from cashflow.feeds.csdc.layouts import OPENING
-from cashflow.feeds.reading import report_rows
 from cashflow.flows.amounts import second_cash
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import Plan, Shape, plan_trade
@@ -41,9 +41,14 @@ class Part(NamedTuple):
     pending: bool
 
 
-def project_maturities(ledger: Ledger, repos: pl.DataFrame) -> None:
+class Choice(NamedTuple):
+    parts: list[Part]
+    findings: list[Finding]
+
+
+def project_maturities(book: Book, ledger: Ledger, repos: pl.DataFrame) -> list[Finding]:
     if repos.is_empty():
-        return
+        return []
     booked = ledger.select(ledger.sums, pl.col("opened").is_not_null() & ~pl.col("overdue"), "market", "traded")
     booked = booked.join(repos, on=_OPENED, how="semi").with_columns(told=pl.lit("booked"))
     # A day's records are used only if all of them can be projected.
@@ -52,12 +57,12 @@ def project_maturities(ledger: Ledger, repos: pl.DataFrame) -> None:
     usable = repos.filter(whole.all().over(*_OPENED, "kind"))
     cleared = set(usable.filter(pl.col("kind") == OPENING).select(*_OPENED, "gross").rows())
     told = pl.when(pl.col("kind") == OPENING).then(pl.lit("opening")).otherwise(pl.lit("listed"))
-    rows = _priced(ledger, usable.filter(~failed).with_columns(told=told))
+    rows = _priced(book, ledger, usable.filter(~failed).with_columns(told=told))
     sizes = pl.concat(
         part.select(*_OPENED, "leg", "told", pl.col("principal").cast(pl.Int128)) for part in (rows, booked)
     )
     lost = repos.filter(~whole).join(sizes, on=_OPENED, how="anti")
-    report_rows(ledger.book.problems, lost, lambda _: (None, _UNKNOWN), ledger.book.code)
+    ledger.refuse(lost, lambda _: (None, _UNKNOWN))
 
     days: dict[tuple[int, str, date, bool], list[Part]] = defaultdict(list)
     sizes = sizes.group_by(*_OPENED, "leg", "told").sum()
@@ -74,17 +79,19 @@ def project_maturities(ledger: Ledger, repos: pl.DataFrame) -> None:
             pending,
         )
         days[fund, market, traded, leg.paying].append(part)
-    kept = [part[:3] for day, parts in days.items() for part in _choose(ledger, *day, parts)]
+    choices = [_choose(book, *day, parts) for day, parts in days.items()]
+    kept = [(part.fund, part.leg, part.source) for choice in choices for part in choice.parts]
     chosen = pl.DataFrame(kept, schema=_PART, orient="row").rename({"source": "told"})
     ledger.drop(booked.join(chosen, on=["fund", "leg", "told"], how="anti"))
     ledger.add(rows.join(chosen, on=["fund", "leg", "told"], how="semi", maintain_order="left"))
+    return [finding for choice in choices for finding in choice.findings]
 
 
 def _total(parts: list[Part]) -> int:
     return sum(part.principal for part in parts)
 
 
-def _choose(ledger: Ledger, fund: int, market: str, traded: date, repays: bool, parts: list[Part]) -> list[Part]:
+def _choose(book: Book, fund: int, market: str, traded: date, repays: bool, parts: list[Part]) -> Choice:
     """An opening is the truth. The list is only inferred, so it never makes a repayment smaller."""
     openings, listed, booked = ([p for p in parts if p.source == source] for source in ("opening", "listed", "booked"))
     # Off-net repos may be in a file that is missing, unless the totals show that the book only calls them net.
@@ -98,6 +105,7 @@ def _choose(ledger: Ledger, fund: int, market: str, traded: date, repays: bool, 
         if not ours or (_total(theirs) > _total(ours)) == repays:
             known = [*theirs, *(part for part in known if part not in ours)]
 
+    findings = []
     for theirs, ours in disputes:
         if ours and _total(ours) != _total(theirs) and any(part.pending for part in (*ours, *theirs)):
             csdc, other, counted = (show(_total(source)) for source in (theirs, ours, known))
@@ -109,11 +117,11 @@ def _choose(ledger: Ledger, fund: int, market: str, traded: date, repays: bool, 
                 f"已按 {counted} 计入到期款。",
             )
             gap = abs(_total(ours) - _total(theirs))
-            ledger.book.findings.append(Finding("clearing_mismatch", ledger.book.code(fund), traded, text, gap))
-    return known
+            findings.append(Finding("clearing_mismatch", book.code(fund), traded, text, gap))
+    return Choice(known, findings)
 
 
-def _priced(ledger: Ledger, repos: pl.DataFrame) -> pl.DataFrame:
+def _priced(book: Book, ledger: Ledger, repos: pl.DataFrame) -> pl.DataFrame:
     """With each maturity's leg and amount."""
     plans: dict[int, Plan] = {}
 
@@ -123,7 +131,7 @@ def _priced(ledger: Ledger, repos: pl.DataFrame) -> pl.DataFrame:
         shape = Shape(market, "repo", "lend" if lends else "borrow", traded, settlement, first if gross else None)
         plan = plan_trade(shape._replace(tenor=max((ends - first).days, 0)), timing)
         assert plan.second is not None
-        plans[ledger.leg(ledger.book.timings.index(timing), plan.second)] = plan
+        plans[ledger.leg(book.timings.index(timing), plan.second)] = plan
         return plan.second
 
     rows = ledger.with_legs(repos, ["market", "paying", "gross", "traded", "settles", "maturity"], maturity)

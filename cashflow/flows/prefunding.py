@@ -11,7 +11,8 @@ from cashflow.terms.timing import prefund_extra
 def add_prefunding(ledger: Ledger) -> None:
     """Call it last: the extra follows from the whole net."""
     legs, returns = [], {}
-    for number, (timing, leg, route, _) in enumerate(list(ledger.entries)):
+    for number, entry in enumerate(list(ledger.entries)):
+        timing, leg, route = entry.timing, entry.leg, entry.route
         if route.extra:
             plain = leg._replace(kind="prefund", paying=True, product=None)
             extra = ledger.leg(timing, plain, route)

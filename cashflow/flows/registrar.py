@@ -7,9 +7,9 @@ from functools import partial
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.money import show
 from cashflow.core.text import Text
-from cashflow.feeds.reading import report_rows
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import settles_too_early
 from cashflow.terms.timing import Leg, Timing
@@ -35,8 +35,7 @@ def registrar_leg(
     return Leg("registrar", base, kind, kind in _MONEY_OUT, overdue=status == "overdue", traded=day)
 
 
-def add_registrar(ledger: Ledger) -> None:
-    book = ledger.book
+def add_registrar(book: Book, ledger: Ledger) -> None:
     rows = book.tables["registrar"]
     if rows.is_empty():
         return
@@ -44,7 +43,7 @@ def add_registrar(ledger: Ledger) -> None:
     paying = pl.col("kind").is_in(_MONEY_OUT)
     for part, whole, where in (("fee", "amount", ~paying), ("fee_to_fund", "fee", paying)):
         wrong = rows.filter(where, pl.col(part) > pl.col(whole))
-        report_rows(book.problems, wrong, partial(_too_large, part=part, whole=whole), book.code)
+        ledger.refuse(wrong, partial(_too_large, part=part, whole=whole))
 
     lag = pl.coalesce(pl.when(pl.col("kind") == kind).then(column) for kind, column in LAGS.items())
     rows = rows.hstack(book.funds.select("^.*_lag$")[rows["fund"]]).with_columns(lag=lag)

@@ -4,23 +4,30 @@ from __future__ import annotations
 
 from collections import defaultdict
 from datetime import date
+from typing import NamedTuple
 
 import polars as pl
 
-from cashflow.book.load import Book
-from cashflow.core.findings import Finding
+from cashflow.book.book import Book
+from cashflow.core.findings import Finding, Remark
 from cashflow.core.money import show
 from cashflow.core.text import Text
 from cashflow.schema.vocabulary import PAYMENTS
 
 
-def drop_repeated_events(book: Book, cleared: pl.DataFrame) -> None:
+class Sifted(NamedTuple):
+    events: pl.DataFrame  # Those that CSDC does not have.
+    remarks: list[Remark]
+
+
+def drop_repeated_events(book: Book, cleared: pl.DataFrame) -> Sifted:
     """`cleared` has CSDC's rows of the kinds that `events` has."""
     paid: dict[tuple[int, date, str], list[int]] = defaultdict(list)
     for fund, kind, market, clears, settles, amount in cleared[
         "fund", "kind", "market", "cleared", "settles", "amount"
     ].rows():
         paid[fund, clears if market == "HK" else settles or clears, _family(kind)].append(amount)
+    remarks: list[Remark] = []
     events, twice = book.tables["events"], []
     for at, row in enumerate(events.iter_rows(named=True) if paid else ()):
         day = row["date"] if row["kind"].startswith("connect_") else book.calendars.interbank.next_or_same(row["date"])
@@ -33,7 +40,7 @@ def drop_repeated_events(book: Book, cleared: pl.DataFrame) -> None:
                 amounts[: amounts.index(typed)] + amounts[amounts.index(typed) + 1 :] if typed in amounts else []
             )
             twice.append(at)
-            book.notes.append(
+            remarks.append(
                 Text(f"{place} is in CSDC's files too, and counts once.", f"{place} 与结算文件重复，只计一次。")
             )
         elif typed * sum(amounts) > 0 and day >= book.funds["balance_date"][row["fund"]]:
@@ -44,8 +51,8 @@ def drop_repeated_events(book: Book, cleared: pl.DataFrame) -> None:
                 f"{place} 为 {show(typed)}，结算文件中同日同类为 {show(sum(amounts))}。两者均已计入；"
                 "如为同一笔，请删除该行。",
             )
-            book.findings.append(Finding("possible_duplicate", book.code(row["fund"]), day, text, abs(typed)))
-    book.tables["events"] = events.filter(~pl.int_range(pl.len()).is_in(twice))
+            remarks.append(Finding("possible_duplicate", book.code(row["fund"]), day, text, abs(typed)))
+    return Sifted(events.filter(~pl.int_range(pl.len()).is_in(twice)), remarks)
 
 
 def _family(kind: str) -> str:

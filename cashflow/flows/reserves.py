@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from cashflow.book.load import Book
+from cashflow.book.book import Book
 from cashflow.core.clock import month_start
 from cashflow.core.findings import Finding
 from cashflow.core.names import KINDS
@@ -59,9 +59,14 @@ _STEP: dict[str, Any] = {
 }
 
 
-def add_reserves(ledger: Ledger) -> pl.DataFrame:
+class Walks(NamedTuple):
+    steps: pl.DataFrame
+    findings: list[Finding]
+
+
+def add_reserves(book: Book, ledger: Ledger) -> Walks:
     """Adds the top-ups and releases, and gives every step of every walk."""
-    book, activity = ledger.book, Activity(ledger)
+    activity = Activity(book, ledger)
     balances = book.latest.filter(pl.col("account") != "custody").group_by("fund", "account").agg(pl.sum("amount"))
     held = {(fund, account): amount for fund, account, amount in balances.iter_rows()}
     notices = _notices(book.tables["reserves"], book.latest)
@@ -70,7 +75,7 @@ def add_reserves(ledger: Ledger) -> pl.DataFrame:
         for number in book.funds["timing"].unique()
         for account in ACCOUNTS
     }
-    steps = []
+    steps, findings = [], []
     for fund, timing in enumerate(book.funds["timing"]):
         unknown: dict[date, list[str]] = defaultdict(list)
         for account in ACCOUNTS:
@@ -84,7 +89,7 @@ def add_reserves(ledger: Ledger) -> pl.DataFrame:
                     and (held.get(key) or fund in activity.traders)
                 ):
                     unknown[step.day].append(account)
-        book.findings += [_unknown(book.code(fund), day, accounts) for day, accounts in unknown.items()]
+        findings += [_unknown(book.code(fund), day, accounts) for day, accounts in unknown.items()]
 
     walked = pl.DataFrame(steps, schema=_STEP, orient="row")
     moves = walked.filter(pl.col("top_up") != 0).with_columns(
@@ -92,7 +97,7 @@ def add_reserves(ledger: Ledger) -> pl.DataFrame:
     )
     if moves.height:
         ledger.add(ledger.with_legs(moves, ["date", "account", "paying"], lambda _, *key: Leg("reserve", *key)))
-    return walked
+    return Walks(walked, findings)
 
 
 def _notices(rows: pl.DataFrame, balances: pl.DataFrame) -> dict[tuple[int, str], list[Notice]]:

@@ -3,47 +3,69 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.errors import Invalid
 from cashflow.core.findings import Finding
 from cashflow.core.money import LIMIT_FEN
 from cashflow.core.text import Text
-from cashflow.feeds.reading import report_rows
 from cashflow.feeds.table.convert import Batch
 from cashflow.flows import amounts
 from cashflow.flows.amounts import NEEDS, Fee
 from cashflow.flows.booked import Booked
 from cashflow.flows.ledger import Ledger
-from cashflow.flows.plan import Plan, Shape, plan_trade
+from cashflow.flows.plan import Shape, plan_trade
 from cashflow.schema.inputs import LEAST_HKD_RATE
 
-_PLAN: dict[str, Any] = {
-    "leg": pl.UInt32,  # Null: cancelled or refused.
-    "second": pl.UInt32,
-    "sign": pl.Int8,
-    "days": pl.Int64,
-    "year": pl.Int64,
-    "schedule": pl.UInt16,
-    "in_hkd": pl.Boolean,
-    "rate_margin": pl.Int64,
-    "priced": pl.Boolean,  # Its amount can come from quantity and price.
-    "mismatch": pl.Boolean,
-}
-_NO_PLAN = (None,) * len(_PLAN)
+
+class Planned(NamedTuple):
+    """A plan as the row that each of its trades looks up. All is None for a cancelled or refused one."""
+
+    leg: int | None = None
+    second: int | None = None
+    sign: int | None = None
+    days: int | None = None
+    year: int | None = None
+    schedule: int | None = None
+    in_hkd: bool | None = None
+    rate_margin: int | None = None
+    priced: bool | None = None  # Its amount can come from quantity and price.
+    settles: date | None = None  # CSDC's date, where the row states another.
+
+
+_PLANNED = pl.Schema(
+    {
+        "leg": pl.UInt32,
+        "second": pl.UInt32,
+        "sign": pl.Int8,
+        "days": pl.Int64,
+        "year": pl.Int64,
+        "schedule": pl.UInt16,
+        "in_hkd": pl.Boolean,
+        "rate_margin": pl.Int64,
+        "priced": pl.Boolean,
+        "settles": pl.Date,
+    }
+)
 
 
 def _wide(name: str) -> pl.Expr:
     return pl.col(name).cast(pl.Int128)  # Int64 products wrap in silence.
 
 
+def _need(column: str, _: object) -> tuple[str, Text]:
+    return column, NEEDS[column]
+
+
 class Trades:
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger, self.book = ledger, ledger.book
+    def __init__(self, book: Book, ledger: Ledger) -> None:
+        self.ledger, self.book = ledger, book
         self.booked = Booked(ledger)
-        self._plans: dict[tuple[int, Shape], tuple[Plan | Invalid | None, tuple[Any, ...]]] = {}
+        self._plans: dict[tuple[int, Shape], Planned] = {}
         self._schedules: dict[tuple[Fee, ...], int] = {}
         self._mismatches: dict[tuple[int, date, date], tuple[int, str]] = {}
 
@@ -54,13 +76,15 @@ class Trades:
             source=pl.lit(batch.source, pl.Categorical),
         )
         made = {key: self._plan(key % timings, batch.shapes[key // timings]) for key in rows["plan"].unique()}
-        facts = [made[key][1] if key in made else _NO_PLAN for key in range(len(batch.shapes) * timings)]
-        plans = pl.DataFrame(facts, schema=_PLAN, orient="row")
+        good, none = {key: plan for key, plan in made.items() if isinstance(plan, Planned)}, Planned()
+        plans = pl.DataFrame(
+            [good.get(key, none) for key in range(len(batch.shapes) * timings)], _PLANNED, orient="row"
+        )
         rows = rows.hstack(plans.select("leg", "sign", "in_hkd", two_legs=pl.col("second").is_not_null())[rows["plan"]])
         if rows["leg"].has_nulls():
-            errors = {key: plan for key, (plan, _) in made.items() if isinstance(plan, Invalid)}
+            errors = {key: plan for key, plan in made.items() if isinstance(plan, Invalid)}
             refused = rows.filter(pl.col("plan").is_in(list(errors)))
-            self._report(refused, lambda row: (errors[row["plan"]].column, errors[row["plan"]].text))
+            self.ledger.refuse(refused, lambda row: (errors[row["plan"]].column, errors[row["plan"]].text))
             rows = rows.drop_nulls("leg")
         rows = self._checked(rows, plans)
         self.booked.add(batch, rows)
@@ -70,37 +94,31 @@ class Trades:
         rows = rows.with_columns(ref=ref, principal="amount")
         self.ledger.add(self._first_legs(rows, plans))
         self.ledger.add(self._second_legs(rows, plans))
-        if plans["mismatch"].any():
-            self._note_mismatches(rows.filter(plans["mismatch"].gather(rows["plan"])), batch, made)
+        if (mismatched := plans["settles"].is_not_null()).any():
+            self._note_mismatches(rows.filter(mismatched.gather(rows["plan"])), batch, plans)
 
-    def _report(self, rows: pl.DataFrame, explain: Any) -> None:
-        report_rows(self.book.problems, rows, explain, self.book.code)
-
-    def _plan(self, timing: int, values: dict[str, Any] | None) -> tuple[Plan | Invalid | None, tuple[Any, ...]]:
+    def _plan(self, timing: int, values: dict[str, Any] | None) -> Planned | Invalid:
         if values is None or values["status"] == "cancelled":
-            return None, _NO_PLAN
-        key = timing, Shape.of(values)
-        if key not in self._plans:
+            return Planned()
+        shape = Shape.of(values)
+        if (timing, shape) not in self._plans:
             try:
-                plan = plan_trade(key[1], self.book.timings[timing])
+                plan = plan_trade(shape, self.book.timings[timing])
             except Invalid as error:
-                return error, _NO_PLAN
-            self._plans[key] = (
-                plan,
-                (
-                    self.ledger.leg(timing, plan.first),
-                    plan.second and self.ledger.leg(timing, plan.second),
-                    plan.sign,
-                    plan.days,
-                    plan.year,
-                    self._schedules.setdefault(plan.fees, len(self._schedules)),
-                    plan.in_hkd,
-                    plan.rate_margin,
-                    values["product"] in amounts.PRICED,
-                    plan.settles is not None,
-                ),
+                return error
+            self._plans[timing, shape] = Planned(
+                leg=self.ledger.leg(timing, plan.first),
+                second=self.ledger.leg(timing, plan.second) if plan.second else None,
+                sign=plan.sign,
+                days=plan.days,
+                year=plan.year,
+                schedule=self._schedules.setdefault(plan.fees, len(self._schedules)),
+                in_hkd=plan.in_hkd,
+                rate_margin=plan.rate_margin,
+                priced=shape.product in amounts.PRICED,
+                settles=plan.settles,
             )
-        return self._plans[key]
+        return self._plans[timing, shape]
 
     def _checked(self, rows: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
         if rows["amount"].has_nulls():
@@ -117,7 +135,7 @@ class Trades:
         )
         failed = [check for check in failures if check.any()]
         for check in failed:
-            self._report(rows.filter(check), lambda _, name=check.name: (name, NEEDS[name]))
+            self.ledger.refuse(rows.filter(check), partial(_need, check.name))
         return rows.filter(~pl.any_horizontal(failed)) if failed else rows
 
     def _fees(self, rows: pl.DataFrame, plans: pl.DataFrame) -> pl.Series:
@@ -160,20 +178,20 @@ class Trades:
         cash = amounts.second_cash(*map(_wide, ("sign", "principal", "rate", "days", "year")))
         return loans.with_columns(amount=cash)
 
-    def _note_mismatches(self, rows: pl.DataFrame, batch: Batch, made: dict[int, Any]) -> None:
+    def _note_mismatches(self, rows: pl.DataFrame, batch: Batch, plans: pl.DataFrame) -> None:
         groups = rows.group_by("fund", "plan", "shape", "leg", maintain_order=True).agg(pl.len(), pl.first("line"))
         for (fund, plan, shape, _, count, line), pending in zip(
             groups.iter_rows(), self.ledger.still_open(groups), strict=True
         ):
             stated = (batch.shapes[shape] or {})["settle_date"]
             if pending or stated >= self.book.as_of:
-                key = fund, stated, made[plan][0].settles
+                key = fund, stated, plans["settles"][plan]
                 before, place = self._mismatches.get(key, (0, f"{batch.source}:{line}"))
                 self._mismatches[key] = before + count, place
 
-    def findings(self) -> list[Finding]:
+    def findings(self, book: Book) -> list[Finding]:
         return [
-            date_mismatch(self.book.code(fund), stated, ours, count, place)
+            date_mismatch(book.code(fund), stated, ours, count, place)
             for (fund, stated, ours), (count, place) in self._mismatches.items()
         ]
 

@@ -192,7 +192,7 @@ class Gate:
         if self._holds.find(now.date(), order_id):
             raise refusals.id_taken(order_id)
         if answer.held and priced:
-            last_day = day_of(max(route.span()[1] for route in priced.routes))
+            last_day = day_of(max(route.span().last for route in priced.routes))
             self._holds.place(now, Hold(order_id, order, state.hkd_rate, 0, False), last_day)
         else:
             self._holds.record(now, "refusal", order_id, order.fund, order.amount, "basket" if answer else answer.code)

@@ -15,7 +15,7 @@ from cashflow.core.errors import Unavailable
 from cashflow.core.money import to_decimal
 from cashflow.core.text import Text
 from cashflow.flows.order import Order
-from cashflow.store.versions import HOLDS_FORMAT, check_version
+from cashflow.store.format_numbers import HOLDS_FORMAT, check_version
 
 NAME = "holds.sqlite"
 _BUSY_SECONDS = 60

@@ -43,7 +43,7 @@ class Position:
     def is_settled(self, hold: Hold) -> bool:
         """Whether the fund's balance already holds all that it did."""
         routes = self.pricer.price_held(hold.order, hold.hkd_rate).routes
-        return all(route.span()[1] < self.cash.settled for route in routes)
+        return all(route.span().last < self.cash.settled for route in routes)
 
 
 def status(hold: Hold, today: date, booked: int | None = None) -> HoldStatus:

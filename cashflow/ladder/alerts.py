@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.clock import DAY, day_of, show_stamp, time_of
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
@@ -49,8 +50,8 @@ def spell_finding(code: str, fund: str, spell: dict[str, Any], text: Text) -> Fi
     return Finding(code, fund, day_of(at), text, spell["amount"], time_of(at), spell["peak"], spell["until"])
 
 
-def shortfall_findings(ladder: Ladder, found: pl.DataFrame) -> list[Finding]:
-    book, findings = ladder.ledger.book, []
+def shortfall_findings(book: Book, ladder: Ladder, found: pl.DataFrame) -> list[Finding]:
+    findings = []
     for spell in found.iter_rows(named=True):
         at, until, amount = spell["at"], spell["until"], show(spell["amount"])
         text = Text(f"Short {amount} at {show_stamp(at)}.", f"{show_stamp(at)} 缺口 {amount}。")
@@ -79,12 +80,16 @@ def shortfall_findings(ladder: Ladder, found: pl.DataFrame) -> list[Finding]:
     return findings
 
 
-def warnings(ladder: Ladder, short: pl.DataFrame, positions: pl.DataFrame) -> list[Finding]:
-    return [*_below_buffer(ladder, short), *_prefund(ladder, positions), *_overdue(ladder), *_stale(ladder)]
+def warnings(book: Book, ladder: Ladder, short: pl.DataFrame, positions: pl.DataFrame) -> list[Finding]:
+    return [
+        *_below_buffer(book, ladder, short),
+        *_prefund(book, ladder, positions),
+        *_overdue(book, ladder),
+        *_stale(book, ladder),
+    ]
 
 
-def _below_buffer(ladder: Ladder, short: pl.DataFrame) -> list[Finding]:
-    book = ladder.ledger.book
+def _below_buffer(book: Book, ladder: Ladder, short: pl.DataFrame) -> list[Finding]:
     buffers = book.funds["buffer"]
     steps = ladder.steps.with_columns(buffer=buffers.gather(ladder.steps["fund"])).filter(pl.col("buffer") > 0)
     if steps.is_empty():
@@ -99,14 +104,13 @@ def _below_buffer(ladder: Ladder, short: pl.DataFrame) -> list[Finding]:
     return findings
 
 
-def _prefund(ladder: Ladder, positions: pl.DataFrame) -> list[Finding]:
+def _prefund(book: Book, ladder: Ladder, positions: pl.DataFrame) -> list[Finding]:
     """Some custodians want the exchange net covered at the close of its clearing date."""
-    book = ladder.ledger.book
     covered = [
-        leg.channel == "exchange"
-        and not leg.overdue
-        and book.timings[timing].rule("exchange.cover_at_close", leg.base).enabled
-        for timing, leg, _, _ in ladder.ledger.entries
+        entry.leg.channel == "exchange"
+        and not entry.leg.overdue
+        and book.timings[entry.timing].rule("exchange.cover_at_close", entry.leg.base).enabled
+        for entry in ladder.ledger.entries
     ]
     if not any(covered):
         return []
@@ -134,7 +138,7 @@ def _prefund(ladder: Ladder, positions: pl.DataFrame) -> list[Finding]:
     return findings
 
 
-def _overdue(ladder: Ladder) -> list[Finding]:
+def _overdue(book: Book, ladder: Ladder) -> list[Finding]:
     ledger, findings = ladder.ledger, []
     rows = ledger.select(ledger.rows, pl.col("overdue"), "kind")
     for fund, leg, amount, source, line, kind in rows.select(
@@ -145,12 +149,11 @@ def _overdue(ladder: Ladder) -> list[Finding]:
         due = time_of(ledger.entries[leg].route.pay.at) if amount < 0 else None
         paid = Text(f"It is counted as due today at {due}.", f"按今日 {due} 应付计入。")
         text = text.then(paid if due else Text("It is not counted until it arrives.", "到账前不计入。"))
-        findings.append(Finding("overdue", ledger.book.code(fund), ledger.book.as_of, text, abs(amount), due))
+        findings.append(Finding("overdue", book.code(fund), book.as_of, text, abs(amount), due))
     return findings
 
 
-def _stale(ladder: Ladder) -> list[Finding]:
-    book = ladder.ledger.book
+def _stale(book: Book, ladder: Ladder) -> list[Finding]:
     last: date = book.calendars.exchange.shift(book.as_of, -1)
     return [
         Finding(

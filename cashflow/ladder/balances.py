@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.clock import DAY
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.prefunding import add_prefunding
@@ -20,11 +21,11 @@ class Ladder(NamedTuple):
     steps: pl.DataFrame  # fund, at, balance: the opening, then each minute at which cash moves.
 
 
-def build(flows: Ledger) -> Ladder:
+def build(book: Book, flows: Ledger) -> Ladder:
     ledger = flows.copy()
-    drop_overflowing(ledger)
+    drop_overflowing(book, ledger)
     add_prefunding(ledger)
-    book, movements = ledger.book, net(ledger)
+    movements = net(book, ledger)
     rolled = movements.all.filter(pl.col("falls") == IN_OPENING).group_by("fund").agg(pl.sum("amount"))
     opening = book.funds["balance"] + pl.zeros(book.funds.height, pl.Int64, eager=True).scatter(
         rolled["fund"], rolled["amount"]
@@ -40,8 +41,7 @@ def build(flows: Ledger) -> Ladder:
     return Ladder(ledger, movements, shown, opening, pl.concat([starts, minutes]).sort("fund", maintain_order=True))
 
 
-def positions(ladder: Ladder, reserves: pl.DataFrame) -> pl.DataFrame:
-    book = ladder.ledger.book
+def positions(book: Book, ladder: Ladder, reserves: pl.DataFrame) -> pl.DataFrame:
     days = pl.DataFrame({"date": book.calendars.interbank.between(book.as_of, book.horizon.end)})
     amount, held = pl.col("amount"), ("reserve", "margin")
     daily = (

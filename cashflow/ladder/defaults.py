@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from datetime import date
+import datetime
 from typing import NamedTuple
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.clock import day_of, show_stamp, stamp, time_of
 from cashflow.core.money import percent_of, show
 from cashflow.core.text import Text
@@ -15,19 +16,18 @@ from cashflow.ladder.balances import Ladder
 
 class Default(NamedTuple):
     fund: str
-    day: date
+    date: datetime.date
     time: str
     overdraft: int
     collateral: int
     collateral_by: int
-    cash_by: date
+    cash_by: datetime.date
     daily_penalty: int
     message: str
     message_zh: str
 
 
-def defaults(ladder: Ladder) -> list[Default]:
-    book = ladder.ledger.book
+def defaults(book: Book, ladder: Ladder) -> list[Default]:
     missed = ladder.shown.filter(pl.col("channel") == "exchange", pl.col("amount") < 0, pl.col("balance") < 0)
     missed = missed.group_by("fund", "at", maintain_order=True).agg(pl.sum("amount"), pl.first("balance"))
     found = []

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import polars as pl
 
-from cashflow.book.load import Book
+from cashflow.book.book import Book
 from cashflow.core.clock import DAY, day_of, time_of
-from cashflow.core.findings import Finding
+from cashflow.core.findings import Finding, Remark
 from cashflow.core.money import PERCENT, percent_of, show, show_rate
 from cashflow.core.text import Text
 from cashflow.ladder.balances import Ladder, spells
@@ -14,19 +14,20 @@ from cashflow.ladder.balances import Ladder, spells
 IS_OPEN = pl.col("open_from").is_null() | pl.col("date").is_between("open_from", "open_to")
 
 
-def findings(ladder: Ladder, positions: pl.DataFrame) -> list[Finding]:
-    book = ladder.ledger.book
+def findings(book: Book, ladder: Ladder, positions: pl.DataFrame) -> list[Remark]:
     valued = book.valuations.current
+    remarks: list[Remark] = []
     if unvalued := valued["nav"].null_count():
-        book.notes.append(
+        remarks.append(
             Text(
                 f"No valuation for {unvalued:,} of {valued.height:,} funds, so the cash floor, large redemptions and "
                 "borrowing room were not judged for them.",
                 f"{valued.height:,} 个产品中有 {unvalued:,} 个没有估值，未检查其现金比例、巨额赎回和融资额度。",
             )
         )
-    judged = unvalued < valued.height
-    return [*(_cash_floor(book, positions, valued) + _large_redemptions(ladder) if judged else ()), *_ipo_last(ladder)]
+    if unvalued < valued.height:
+        remarks += [*_cash_floor(book, positions, valued), *_large_redemptions(book, ladder)]
+    return [*remarks, *_ipo_last(book, ladder)]
 
 
 def _percents(book: Book, rule: str) -> pl.Series:
@@ -61,9 +62,9 @@ def _cash_floor(book: Book, positions: pl.DataFrame, valued: pl.DataFrame) -> li
     return found
 
 
-def _large_redemptions(ladder: Ladder) -> list[Finding]:
+def _large_redemptions(book: Book, ladder: Ladder) -> list[Finding]:
     """Of each application day that still has cash to settle."""
-    ledger, book = ladder.ledger, ladder.ledger.book
+    ledger = ladder.ledger
     sums = ledger.select(ledger.sums, pl.col("channel") == "registrar", "traded")
     if sums.is_empty():
         return []
@@ -93,7 +94,7 @@ def _large_redemptions(ladder: Ladder) -> list[Finding]:
     ]
 
 
-def _ipo_last(ladder: Ladder) -> list[Finding]:
+def _ipo_last(book: Book, ladder: Ladder) -> list[Finding]:
     """Cash serves the rest of the day first, so the IPO bears whatever the day then lacks."""
     ipo = pl.col("main_kind") == "ipo"
     moves = ladder.shown.filter(pl.col("fund").is_in(ladder.shown.filter(ipo)["fund"].implode()))
@@ -111,7 +112,7 @@ def _ipo_last(ladder: Ladder) -> list[Finding]:
     return [
         Finding(
             "ipo_uncovered",
-            ladder.ledger.book.code(fund),
+            book.code(fund),
             day_of(at),
             Text(
                 f"After the other payments of {day_of(at)}, "

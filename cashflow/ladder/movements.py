@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any, NamedTuple
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.clock import DAY
 from cashflow.core.errors import Problem
 from cashflow.core.names import CHANNELS, KINDS
 from cashflow.core.text import Text
-from cashflow.flows.ledger import Ledger
+from cashflow.flows.ledger import Entry, Ledger
 
 # Where a movement falls. One dated on or before the balance is IN_BALANCE; an overdue receipt is NEVER.
 IN_BALANCE, IN_OPENING, IN_HORIZON, LATER, NEVER = range(5)
@@ -27,6 +29,25 @@ _DUE: dict[str, Any] = {
     "channel": pl.Enum(list(CHANNELS)),
     "base": pl.Date,
 }
+
+
+class When(NamedTuple):
+    """A row of `_DUE`: when one sign of a leg falls due, and by which rule."""
+
+    at: int | None
+    instruct_by: int | None
+    rule: str
+    basis: str
+    clause: str
+    channel: str
+    base: date
+
+
+def _when(entry: Entry, paying: bool) -> When:
+    due = entry.route.due(paying)
+    rule = (due or entry.route.pay).rule
+    at, instruct_by = (due.at, due.instruct_by) if due else (None, None)
+    return When(at, instruct_by, rule.name, rule.basis, rule.clause, entry.leg.channel, entry.leg.base)
 
 
 class Movements(NamedTuple):
@@ -56,9 +77,9 @@ class Movements(NamedTuple):
             next_gross += len(gross)
 
 
-def drop_overflowing(ledger: Ledger) -> None:
+def drop_overflowing(book: Book, ledger: Ledger) -> None:
     """Refuses a fund whose cash could pass what the output holds. All else then fits in 64 bits."""
-    book, sums = ledger.book, ledger.open_sums
+    sums = ledger.open_sums
     totals = sums.group_by("fund").agg(pl.col("amount").abs().sum())
     funds = totals.filter(pl.col("amount") >= MOST_FEN * 9 // 10)["fund"]
     if len(funds):
@@ -67,7 +88,7 @@ def drop_overflowing(ledger: Ledger) -> None:
             "待交收金额合计接近或超过 10^16，超出输出范围。请核对单位。",
         )
         for fund in funds.sort():
-            book.problems.add(Problem(f"fund {book.code(fund)}", None, None, text, book.code(fund)))
+            ledger.refused.add(Problem(f"fund {book.code(fund)}", None, None, text, book.code(fund)))
         others = ~pl.col("fund").is_in(funds.implode())
         ledger.replace(ledger.rows.filter(others), ledger.sums.filter(others))
 
@@ -93,15 +114,10 @@ def _nets(sums: pl.DataFrame, net_of_leg: pl.Series, kinds: pl.Series) -> pl.Dat
     )
 
 
-def net(ledger: Ledger) -> Movements:
+def net(book: Book, ledger: Ledger) -> Movements:
     firsts: dict[tuple[int, str], int] = {}
-    net_legs, dues = [], []
-    for number, (timing, leg, route, _) in enumerate(ledger.entries):
-        net_legs.append(route.net and firsts.setdefault((timing, route.net), number))
-        for due in (route.pay, route.receive):
-            rule = (due or route.pay).rule
-            when = (due.at, due.instruct_by) if due else (None, None)
-            dues.append((*when, rule.name, rule.basis, rule.clause, leg.channel, leg.base))
+    net_legs = [e.route.net and firsts.setdefault((e.timing, e.route.net), n) for n, e in enumerate(ledger.entries)]
+    dues = [_when(entry, paying) for entry in ledger.entries for paying in (True, False)]
     net_of_leg = pl.Series(net_legs, dtype=pl.UInt32)
 
     kinds, rows = ledger.legs["kind"].cast(pl.Enum(list(KINDS))), ledger.rows
@@ -112,7 +128,7 @@ def net(ledger: Ledger) -> Movements:
     # The sign picks the rule.
     found = found.hstack(pl.DataFrame(dues, schema=_DUE, orient="row")[found["leg"] * 2 + (found["amount"] >= 0)])
 
-    horizon, at = ledger.book.horizon, pl.col("at")
+    horizon, at = book.horizon, pl.col("at")
     found = found.with_columns(
         falls=pl.when(at.is_null())
         .then(NEVER)

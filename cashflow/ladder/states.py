@@ -6,14 +6,15 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.core.clock import DAY
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.movements import LATER
 from cashflow.ladder.whatif import Cash
 
 
-def cash_states(ladder: Ladder, funds: pl.Series | None = None) -> Iterator[tuple[int, Cash]]:
-    ledger, book = ladder.ledger, ladder.ledger.book
+def cash_states(book: Book, ladder: Ladder, funds: pl.Series | None = None) -> Iterator[tuple[int, Cash]]:
+    ledger = ladder.ledger
     steps, sums = ladder.steps, ledger.open_sums
     if funds is not None:
         steps, sums = (rows.filter(pl.col("fund").is_in(funds.implode())) for rows in (steps, sums))

@@ -210,6 +210,6 @@ def most_that_passes(trial: Trial, flows: Callable[[int], Flows], level: int, pa
     """The largest amount with no breach of `level`, given an amount that `passes`."""
     legs = flows(1)
     # Once a loan is back, a larger one only helps: it earns more against the same fees.
-    back = legs[1][0].span()[1] if len(legs) > 1 else END
+    back = legs[1][0].span().last if len(legs) > 1 else END
     most = boundary(lambda amount: trial.slack(flows(amount), level, back), passes, LIMIT_FEN - 1, LIMIT_FEN // 2)
     return most if back == END or not most or trial.slack(flows(most), level) >= 0 else passes

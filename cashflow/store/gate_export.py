@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from cashflow.book.book import Book
 from cashflow.flows.booked import Booked
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.states import cash_states
@@ -15,9 +16,11 @@ from cashflow.store import gate_state
 from cashflow.store.gate_state import FIELD, TRADE, FundRecord
 
 
-def export(folder: Path, ladder: Ladder, orders: Booked, held: Collection[str] | None, incomplete: list[str]) -> None:
+def export(
+    book: Book, folder: Path, ladder: Ladder, orders: Booked, held: Collection[str] | None, incomplete: list[str]
+) -> None:
     """`held` is the order ids that the holds store knows, or None if it could not say."""
-    book, touched = ladder.ledger.book, set(incomplete)
+    touched = set(incomplete)
     booked, profiles = _by_fund(orders, book.as_of, held), book.funds["profile"].to_list()
     facts = {
         "as_of": str(book.as_of),
@@ -27,7 +30,7 @@ def export(folder: Path, ladder: Ladder, orders: Booked, held: Collection[str] |
         "incomplete": incomplete,
         "bookings": orders.bookings,
     }
-    records = (FundRecord(book.code(n), profiles[n], cash, booked.get(n, b"")) for n, cash in cash_states(ladder))
+    records = (FundRecord(book.code(n), profiles[n], cash, booked.get(n, b"")) for n, cash in cash_states(book, ladder))
     gate_state.write(folder, facts, book.profiles, (record for record in records if record.fund not in touched))
 
 

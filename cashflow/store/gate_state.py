@@ -20,7 +20,7 @@ from cashflow.core.money import RATE_ONE, divide
 from cashflow.core.text import Text
 from cashflow.flows.order import WHOLE_ORDER, Order, Pricer, booking
 from cashflow.ladder.whatif import Cash
-from cashflow.store.versions import OUTPUT_FORMAT, check_version
+from cashflow.store.format_numbers import OUTPUT_FORMAT, check_version
 from cashflow.terms.rules import Profile
 from cashflow.terms.timing import Timing
 

@@ -13,16 +13,16 @@ from cashflow.core.errors import Unavailable
 from cashflow.core.money import show_rate
 from cashflow.core.text import Text
 from cashflow.core.version import __version__
-from cashflow.store.versions import OUTPUT_FORMAT, NewerFormat, check_version
+from cashflow.store.format_numbers import OUTPUT_FORMAT, NewerFormat, check_version
 
 if TYPE_CHECKING:  # The pre-trade check reads manifests too, and must not load polars.
-    from cashflow.book.load import Book
+    from cashflow.book.book import Book
 
 NAME = "manifest.json"
 
 
-def build(book: Book, now: datetime | None) -> dict[str, Any]:
-    settings, horizon, folder = book.settings, book.horizon, book.sources.folder
+def build(book: Book, now: datetime | None, errors: int, notes: list[Text]) -> dict[str, Any]:
+    settings, horizon = book.settings, book.horizon
     years = range(horizon.as_of.year, horizon.end.year + 1)
     return {
         "format_version": OUTPUT_FORMAT,
@@ -42,11 +42,9 @@ def build(book: Book, now: datetime | None) -> dict[str, Any]:
             "hkd_rate": settings.hkd_rate and show_rate(settings.hkd_rate),
             "now": now and now.isoformat(" ", "minutes"),
         },
-        "inputs": [{"path": path, "sha256": digest} for path, digest in sorted(folder.hashes.items())]
-        if folder
-        else [],
-        "errors": book.problems.count,
-        "notes": [note._asdict() for note in book.notes],
+        "inputs": [{"path": path, "sha256": digest} for path, digest in sorted((book.hashes or {}).items())],
+        "errors": errors,
+        "notes": [note._asdict() for note in notes],
     }
 
 

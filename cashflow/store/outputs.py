@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
@@ -75,10 +75,10 @@ def typed(table: str, as_of: date, rows: pl.DataFrame, **coded: pl.Enum) -> pl.D
     return rows.select(column(name, dtype) for name, dtype in (SCHEMAS[table] | coded).items())
 
 
-def from_records(table: str, as_of: date, records: Iterable[Sequence[Any]]) -> pl.DataFrame:
-    """Each record has the table's columns after `as_of`, in the engine's types."""
+def from_records(table: str, as_of: date, records: Iterable[Mapping[str, object]]) -> pl.DataFrame:
+    """Each record has the table's columns by name, in the engine's types. One that it leaves out is null."""
     schema = {n: pl.Int64 if t is MONEY or t is MOMENT else t for n, t in SCHEMAS[table].items() if n != "as_of"}
-    return typed(table, as_of, pl.DataFrame(list(records), schema=schema, orient="row"))
+    return typed(table, as_of, pl.DataFrame(list(records), schema=schema))
 
 
 def in_fen(rows: pl.DataFrame) -> pl.DataFrame:

@@ -34,6 +34,11 @@ class Due(NamedTuple):
     rule: Rule
 
 
+class Span(NamedTuple):
+    first: int
+    last: int
+
+
 class Route(NamedTuple):
     """How a leg settles: the net that it joins, and when each sign of that net falls due."""
 
@@ -45,10 +50,10 @@ class Route(NamedTuple):
     def due(self, paying: bool) -> Due | None:
         return self.pay if paying else self.receive
 
-    def span(self) -> tuple[int, int]:
+    def span(self) -> Span:
         """The first and last stamp at which its cash could move."""
         other = (self.receive or self.pay).at
-        return min(self.pay.at, other), max(self.pay.at, other)
+        return Span(min(self.pay.at, other), max(self.pay.at, other))
 
     def parts(self, amount: int) -> list[tuple[int, int]]:
         """The (stamp, fen) movements of a net or gross amount."""
@@ -87,7 +92,7 @@ class Timing:
         return self.calendars[rule.calendar].shift(day, rule.days)
 
     def route(self, leg: Leg) -> Route:
-        key = leg[:6]
+        key = leg.channel, leg.base, leg.kind, leg.paying, leg.time, leg.overdue
         if key not in self._routes:
             self._routes[key] = self._route(leg)
         return self._routes[key]

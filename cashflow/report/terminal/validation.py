@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from cashflow.book.load import Book
+from cashflow.book.book import Book
 from cashflow.core.money import plain, show
+from cashflow.core.text import Text
 from cashflow.feeds.reading import Reading
 from cashflow.feeds.table.headers import mapping_hint
 from cashflow.report.terminal.screen import Screen
@@ -27,14 +28,13 @@ def reading_record(reading: Reading, lang: str) -> dict[str, Any]:
     }
 
 
-def show_readings(screen: Screen, book: Book) -> None:
-    for reading in book.context.readings:
+def show_readings(screen: Screen, book: Book, notes: list[Text]) -> None:
+    for reading in book.readings:
         _show_reading(screen, reading)
         screen.line()
-    folder = book.sources.folder
-    if folder and folder.passed_over:
-        screen.paragraph(", ".join(folder.passed_over), screen.t("Passed over: ", "已略过："))
-    for note in book.notes:
+    if book.passed_over:
+        screen.paragraph(", ".join(book.passed_over), screen.t("Passed over: ", "已略过："))
+    for note in notes:
         screen.paragraph(note(screen.lang), screen.t("Note: ", "说明："))
 
 

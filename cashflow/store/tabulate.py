@@ -8,6 +8,7 @@ from datetime import date
 import polars as pl
 
 from calendars.days import CONFIRMED, FIRST_DAY, LAST_DAY
+from cashflow.book.book import Book
 from cashflow.core.findings import CRITICAL, Finding
 from cashflow.core.names import CHANNELS, KINDS
 from cashflow.ladder.balances import Ladder
@@ -18,21 +19,15 @@ _NAMES = {"channel": pl.Enum(list(CHANNELS)), "kind": pl.Enum(list(KINDS))}
 
 
 def alerts_table(as_of: date, findings: Iterable[Finding]) -> pl.DataFrame:
-    def record(f: Finding) -> tuple[object, ...]:
-        severity = "critical" if f.code in CRITICAL else "warning"
-        return (
-            f.fund,
-            f.code,
-            severity,
-            f.day,
-            f.time,
-            f.amount,
-            f.peak,
-            f.until,
-            *f.text,
-            f.cause,
-            f.next_receipt,
-        )
+    def record(finding: Finding) -> dict[str, object]:
+        return {
+            **finding._asdict(),
+            **finding.text.columns(),
+            "severity": "critical" if finding.code in CRITICAL else "warning",
+            "date": finding.day,
+            "movement_id": finding.cause,
+            "next_movement_id": finding.next_receipt,
+        }
 
     return from_records("alerts", as_of, map(record, findings)).sort(
         "severity", "date", "time", "fund", "code", "message"
@@ -42,9 +37,9 @@ def alerts_table(as_of: date, findings: Iterable[Finding]) -> pl.DataFrame:
 class Layout:
     """Funds that errors touch keep their row in `funds`, and have no figures anywhere."""
 
-    def __init__(self, ladder: Ladder, incomplete: list[str]) -> None:
-        self._ladder, self._book, self._incomplete = ladder, ladder.ledger.book, incomplete
-        self._codes = pl.Series(self._book.codes.codes, dtype=pl.String)
+    def __init__(self, book: Book, ladder: Ladder, incomplete: list[str]) -> None:
+        self._ladder, self._book, self._incomplete = ladder, book, incomplete
+        self._codes = pl.Series(self._book.codes, dtype=pl.String)
         self._whole = ~self._codes.is_in(incomplete)
 
     def _table(self, name: str, rows: pl.DataFrame, **coded: pl.Enum) -> pl.DataFrame:
@@ -69,9 +64,9 @@ class Layout:
     def funds(self, findings: list[Finding]) -> pl.DataFrame:
         status = {f.fund: "warning" for f in findings} | {f.fund: "critical" for f in findings if f.code in CRITICAL}
         status |= dict.fromkeys(self._incomplete, "incomplete")
-        known = zip(self._codes, self._book.funds.select("name", "profile", "buffer").iter_rows(), strict=True)
-        records = [(fund, *facts, status.get(fund, "ok")) for fund, facts in known]
-        records += [(fund, None, None, None, "incomplete") for fund in sorted({*self._incomplete} - {*self._codes})]
+        known = zip(self._codes, self._book.funds.select("name", "profile", "buffer").to_dicts(), strict=True)
+        records = [{"fund": fund, **facts, "status": status.get(fund, "ok")} for fund, facts in known]
+        records += [{"fund": fund, "status": "incomplete"} for fund in sorted({*self._incomplete} - {*self._codes})]
         return from_records("funds", self._book.as_of, records)
 
     def _flows(self, falls: pl.Expr) -> Iterator[pl.DataFrame]:

@@ -1,0 +1,56 @@
+"""A loaded book. It does not change: each later step takes it, and returns what it found."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from calendars.days import Calendars
+from cashflow.book.net_assets import Valuations
+from cashflow.core.errors import Problems
+from cashflow.core.findings import Remark
+from cashflow.feeds.reading import Reading
+from cashflow.schema.settings import Settings
+from cashflow.terms.horizon import Horizon
+from cashflow.terms.rules import Profile
+from cashflow.terms.timing import Timing
+
+
+@dataclass(frozen=True)
+class Book:
+    """In every table `fund` is a number, which indexes `funds` and `codes`."""
+
+    settings: Settings
+    calendars: Calendars
+    profiles: Mapping[str, Profile]
+    horizon: Horizon
+    timings: Sequence[Timing]
+    tables: Mapping[str, pl.DataFrame]  # All but the trades, which are streamed.
+    latest: pl.DataFrame  # The rows that make up each account's last close before the as-of date.
+    funds: pl.DataFrame
+    valuations: Valuations
+    codes: Sequence[str]
+    spellings: Mapping[str, str]  # A fund's code, by any other way in which the book spells it.
+    problems: Problems
+    readings: Sequence[Reading] = ()
+    hashes: Mapping[str, str] | None = None  # None: the book is frames in memory.
+    passed_over: Sequence[str] = ()
+    remarks: Sequence[Remark] = ()
+
+    @property
+    def as_of(self) -> date:
+        return self.horizon.as_of
+
+    def code(self, fund: int) -> str:
+        return self.codes[fund]
+
+    def timing(self, fund: int) -> Timing:
+        return self.timings[int(self.funds["timing"][fund])]
+
+    def touched_by(self, problems: Problems) -> list[str]:
+        """The funds that these errors touch. One that cannot be tied to a fund touches all."""
+        named = {self.spellings.get(fund, fund) for fund in problems.funds if fund is not None}
+        return sorted(named | (set(self.codes) if None in problems.funds else set()))
