@@ -17,6 +17,11 @@ def _bare(fund: str) -> str | None:
     return fund.lstrip("0") or "0" if fund.isdigit() else None
 
 
+def _key(account: str) -> str:
+    text = code(account).upper()
+    return _bare(text) or text
+
+
 class FundCodes:
     """`codes[n]` is fund n. Only funds with an opening balance have a number."""
 
@@ -26,7 +31,10 @@ class FundCodes:
         with_balance: Iterable[str],
         as_of: date,
         excused: set[str | None],
+        accounts: pl.DataFrame | None = None,
     ) -> None:
+        """A row may name one of `accounts` in place of its fund. A fund's own code comes first."""
+        self._owners = {_key(a): fund for fund, a in accounts["fund", "account"].rows()} if accounts is not None else {}
         self._as_of, self._excused = as_of, excused
         self.notes: dict[str, Text] = {}
         self._padded: dict[str, set[str]] = defaultdict(set)
@@ -70,6 +78,8 @@ class FundCodes:
             self._numbers[fund] = self._numbers[bare]
             self.codes[self._numbers[fund]] = fund
             self._note(bare, fund)
+        if fund not in self._numbers and (owner := self._owners.get(_key(fund))) and _key(owner) != _key(fund):
+            return self._numbers.get(self.canonical(owner))
         return self._numbers.get(fund)
 
     def name(self, spelt: str) -> str:
@@ -97,7 +107,7 @@ class FundCodes:
         return rows.with_columns(fund=numbered).drop_nulls("fund")
 
     def _report(self, source: str, line: int, spelt: str, problems: Problems) -> None:
-        fund = self.canonical(spelt)
+        fund = self.canonical(self._owners.get(_key(spelt), spelt))
         named = Text(f'"{clip(fund)}"', f"“{clip(fund)}”")
         if len(candidates := sorted(self._padded.get(fund, ()))) > 1:
             text = Text(
@@ -110,7 +120,7 @@ class FundCodes:
         else:
             text = Text(
                 f"has rows but no custody balance before {self._as_of}. Add its last close to balances, or "
-                "correct the code.",
-                f"有数据，但没有 {self._as_of} 之前的托管户余额。请在余额表中补上，或更正代码。",
+                "correct the code. If it is an account or a name, map it to its fund in accounts.",
+                f"有数据，但没有 {self._as_of} 之前的托管户余额。请在余额表中补上，或更正代码；如为账户或名称，请在账户表中对应到产品。",
             )
             problems.add(Problem(source, line, "fund", named.then(text), fund))

@@ -92,6 +92,7 @@ ALERTS = {
     "clearing_failed": Text("failed settlement", "交收失败"),
     "possible_duplicate": Text("possible duplicate", "疑似重复"),
     "input_ignored": Text("input not read", "有内容未读取"),
+    "unknown_code": Text("unknown business code", "业务代码未识别"),
     "unbooked_fill": Text("fill not in the book", "成交未入账簿"),
     "holds_unreadable": Text("holds unreadable", "冻结记录不可用"),
 }

@@ -17,6 +17,7 @@ from cashflow.schema.settings import Settings
 # What the security code says, as a column of few values: a sample code of the same kind.
 HINTS = ["listing"]
 _MARKETS = spellings(words.MARKETS)
+_LINKS = spellings(words.LINKS)
 _OFF_EXCHANGE = {"HK": "stock", "IB": "bond", "OTC": "fund"}
 _STATEMENT_HEADERS = ("委托日期", "发生日期", "发生金额")
 
@@ -80,6 +81,7 @@ class Adapter:
         if shape["product"] is None:
             shape["product"] = self._product(market, side, str(raw["side"]), listed)
         if market == "HK":
+            shape["link"] = _LINKS.get(fold(raw["market"]))
             shape["currency"] = self._connect_currency(shape["currency"])
         elif shape["currency"] == "HKD":
             raise Invalid(Text("only a Connect trade can be in HKD.", "只有港股通成交可以港币计。"), "currency")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -32,6 +33,7 @@ class Reading:
     mark: int = 0  # Their amounts without signs, quantities and prices: it tells files apart where `total` is 0.
     size: int = 0  # The amounts of all its rows without their signs, which no 合计 row can exceed.
     stated_total: int = 0
+    reach: dict[str, date] = field(default_factory=dict)  # The last day that it covers, by market or under "".
     titles: list[list[str]] = field(default_factory=list)
     skipped: Counter[Text] = field(default_factory=Counter)
     notes: list[Text] = field(default_factory=list)

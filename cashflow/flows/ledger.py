@@ -37,6 +37,7 @@ _LEG: dict[str, Any] = {
     "product": pl.String,
     "traded": pl.Date,
     "opened": pl.Date,
+    "link": pl.String,
     "from_csdc": pl.Boolean,
 }
 

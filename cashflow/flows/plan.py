@@ -49,6 +49,7 @@ class Shape(NamedTuple):
     tenor: int | None = None
     status: str | None = None
     currency: str | None = None
+    link: str | None = None
 
     @property
     def paying(self) -> bool:
@@ -96,7 +97,9 @@ def _plan(shape: Shape, channel: str, timing: Timing) -> Plan:
     day, kind = shape.trade_date, f"{shape.product}_{shape.side}"
     base = _base_date(shape, channel, timing)
     paying = shape.paying
-    first = Leg(channel, base, kind, paying, shape.settle_time, False, shape.market, shape.product, day)
+    first = Leg(
+        channel, base, kind, paying, shape.settle_time, False, shape.market, shape.product, day, link=shape.link
+    )
 
     second, days, year = None, 0, 1
     if shape.side in _REPO:

@@ -159,4 +159,6 @@ def _irregular(chunk: bytes, line: int, separator: str, columns: Columns) -> pl.
             ),
             line=starts[-1],
         ) from None
+    if b'=""' in chunk:  # A guarded cell that is empty, as exports leave past the last column.
+        rows = [["" if cell.strip() == '=""' else cell for cell in row] for row in rows]
     return frame_of(rows, starts[:-1], columns.named)

@@ -26,6 +26,7 @@ class Leg(NamedTuple):
     product: str | None = None
     traded: date | None = None  # The trade or application date.
     opened: date | None = None  # On a maturity: the first leg's base date.
+    link: str | None = None  # Of a Connect trade: SH or SZ, where it is known.
 
 
 class Due(NamedTuple):
