@@ -14,12 +14,8 @@ from cashflow.core.text import Text
 from cashflow.feeds.accounts import Accounts
 from cashflow.feeds.reading import PLACE, Context, report_rows
 from cashflow.feeds.table.convert import schema_of
-from cashflow.formats import detect
 from cashflow.schema.inputs import TABLES
 
-_SUBJECT_CODE = [
-    form.encode(encoding) for form in ("科目代码", "科目编码") for encoding in ("utf-8", "gb18030", "utf-16-le")
-]
 # A table's key, and the figure that a valuation table must agree with.
 _VALUED = {"balances": (["fund", "date", "account"], "amount"), "valuations": (["fund", "date", "class"], "nav")}
 
@@ -39,14 +35,11 @@ class Natives:
         return taken
 
     def valuation(self, source: str, data: bytes) -> bool:
-        if data.startswith(b"PAR1") or not (
-            data[:2] in (b"PK", b"\xd0\xcf") or any(map(data.__contains__, _SUBJECT_CODE))
-        ):
-            return False
-        from cashflow.feeds import valuation
+        from cashflow.feeds.valuation.parse import parse
+        from cashflow.feeds.valuation.rows import rows_of
 
-        found = valuation.read(source, detect.grids_or_text(data), self._accounts, self._context)
-        for table, row in found or ():
+        found = parse(source, data)
+        for table, row in rows_of(source, found or (), self._accounts, self._context):
             self.valued.setdefault(table, []).append(row)
             self._valued_sources.add(str(row["source"]))
         return found is not None

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+from typing import NamedTuple
+
 import polars as pl
 
 from cashflow.core.errors import Problem
@@ -11,6 +14,14 @@ from cashflow.feeds.reading import Context, Reading
 from cashflow.schema.cells import SKIP
 
 
+class NameIndex(NamedTuple):
+    """Products' names with spaces for underscores, laid out so that a title is searched without trying each."""
+
+    funds: dict[str, set[str]]
+    lengths: dict[str, set[int]]  # A first character -> the lengths of the names that begin with it.
+
+
+@functools.lru_cache(maxsize=2**14)
 def _key(account: str) -> str:
     text = code(account).upper()
     return text.lstrip("0") or text if text.isdigit() else text  # Excel strips a Shenzhen account's zeros.
@@ -41,6 +52,15 @@ class Accounts:
     def names(self) -> dict[str, str]:
         listed = self._listed[0].drop_nulls("name").unique("name", keep="none").select("name", "fund")
         return {_key(name): fund for name, fund in listed.iter_rows()} | self._funds
+
+    @functools.cached_property
+    def name_index(self) -> NameIndex | None:
+        index = NameIndex({}, {})
+        for name, fund in self.names().items():
+            if (spaced := name.replace("_", " ").strip()) and not name.isdigit():
+                index.funds.setdefault(spaced, set()).add(fund)
+                index.lengths.setdefault(spaced[0], set()).add(len(spaced))
+        return index if index.funds else None
 
     def attach(self, rows: pl.DataFrame, column: str, reading: Reading, or_own_code: bool = False) -> pl.DataFrame:
         """The rows with the `fund` of their `account`. An unmapped one is an error, unless the book skips them."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import polars as pl
+if TYPE_CHECKING:
+    import polars as pl
 
 LINE = "line"
 CELLS = "cells"  # Present when some row has too few or too many cells: its count there, else null.
@@ -23,9 +24,12 @@ class Grid(NamedTuple):
     hidden: bool = False
     merged: Sequence[tuple[int, int, int]] = ()  # The column, first row and last row of cells merged downward.
     title: str = ""  # Text outside the rows.
+    hidden_rows: Sequence[int] = ()  # The indexes of the rows that are hidden or filtered out, in order.
 
 
 def frame_of(rows: Rows, lines: Sequence[int], width: int) -> pl.DataFrame:
+    import polars as pl  # A process that only parses workbooks starts without it.
+
     ragged = [len(row) if len(row) < width or any(map(str.strip, row[width:])) else None for row in rows]
     cells = {
         str(at): pl.Series([(row[at] or None) if at < len(row) else None for row in rows], dtype=pl.String)

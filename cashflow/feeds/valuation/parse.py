@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import re
-from datetime import date
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -13,12 +12,13 @@ from cashflow.core.errors import Invalid
 from cashflow.core.money import show
 from cashflow.core.spelling import clean, fold
 from cashflow.core.text import Text
-from cashflow.feeds.accounts import Accounts
-from cashflow.feeds.reading import Context, Reading
-from cashflow.feeds.table.headers import SEARCHED_ROWS, title_power
+from cashflow.feeds.valuation import title
+from cashflow.feeds.valuation.parsed import Balance, NetAssets, Parsed, Refusal
+from cashflow.formats import detect
 from cashflow.formats.grid import Grid
 from cashflow.schema.cells import CellReader
 from cashflow.schema.inputs import BALANCES
+from cashflow.schema.units import title_power
 
 _CODE_HEADERS = ("科目代码", "科目编码")
 _ACCOUNTS = {"custody": "100201", "reserve": "1021", "margin": "1031"}
@@ -31,10 +31,8 @@ _NOT_AT_CSDC = (
 )
 _OTHER_CURRENCY = f"(?!CNY|RMB)[A-Z]{{3}}|{_FOREIGN}"
 _NAV, _ASSETS = "(?:基金|产品)?资产净值", "资产类?合计"
-_DATE = r"20\d\d[-/.年]\d\d?[-/.月]\d\d?日?|20\d{6}"
-_AFTER_NAME = "(?:证券投资)?基金|委托资产|资产|估值|专用表"
-
-Row = tuple[str, dict[str, object]]
+SEARCHED_ROWS = 50
+_MARKS = [header.encode(encoding) for header in _CODE_HEADERS for encoding in ("utf-8", "gb18030", "utf-16-le")]
 
 
 class Entry(NamedTuple):
@@ -45,28 +43,31 @@ class Entry(NamedTuple):
     currency: str
 
 
-def read(
-    source: str, content: list[Grid] | tuple[bytes, str], accounts: Accounts, context: Context
-) -> list[Row] | None:
-    """Rows for `balances` and `valuations`, or None if the file is not a valuation table."""
-    grids = [_text_grid(*content)] if isinstance(content, tuple) else content
+def parse(file_name: str, data: bytes) -> list[Parsed] | None:
+    """A record for each sheet, or None if the file is not a valuation table. Bad input is in the records' errors."""
+    if data.startswith(b"PAR1") or not (data[:2] in (b"PK", b"\xd0\xcf") or any(map(data.__contains__, _MARKS))):
+        return None
+    try:
+        content = detect.grids_or_text(data)
+        grids = [_text_grid(*content)] if isinstance(content, tuple) else content
+    except Invalid as error:
+        return [Parsed(None, errors=(Refusal(error.text, error.column, error.line),))]
     filled = [(grid, _header_row(grid)) for grid in grids if any(map(any, grid.rows))]
     if all(at is None for _, at in filled):
         return None
-    rows = []
+    found = []
     for grid, at in filled:
-        name = source if len(filled) == 1 else f"{source}[{grid.name}]"
-        reading = context.reading(name, None, format=f"valuation table, {grid.format}", encoding=grid.encoding)
+        sheet = Parsed(grid.name if len(filled) > 1 else None, f"valuation table, {grid.format}", grid.encoding)
+        if at is None:
+            unread = Text("this sheet was not read: it is not a valuation table.", "此工作表不是估值表，未读取。")
+            found.append(sheet._replace(warnings=(unread,)))
+            continue
+        sheet = sheet._replace(header_row=at + 1)
         try:
-            if at is None:
-                reading.warnings.append(
-                    Text("this sheet was not read: it is not a valuation table.", "此工作表不是估值表，未读取。")
-                )
-            else:
-                rows += _Table(grid, at, reading).rows(PurePosixPath(source).stem, accounts)
+            found.append(_Table(grid, at).parsed(sheet, PurePosixPath(file_name).stem))
         except Invalid as error:
-            context.refuse(name, error)
-    return rows
+            found.append(sheet._replace(errors=(Refusal(error.text, error.column, error.line),)))
+    return found
 
 
 def _text_grid(text: bytes, encoding: str) -> Grid:
@@ -86,11 +87,12 @@ def _header_row(grid: Grid) -> int | None:
 
 
 class _Table:
-    def __init__(self, grid: Grid, at: int, reading: Reading) -> None:
+    def __init__(self, grid: Grid, at: int) -> None:
         width = max(map(len, grid.rows))
         rows = [[*map(clean, row), *[""] * (width - len(row))] for row in grid.rows]
-        self._reading, self._title = (
-            reading,
+        self._notes: list[Text] = []
+        self._header_row, self._title = (
+            at + 1,
             " ".join([grid.title, *(cell for row in rows[:at] for cell in row if cell)]),
         )
         code = next(column for column, cell in enumerate(rows[at]) if fold(cell) in _CODE_HEADERS)
@@ -98,11 +100,10 @@ class _Table:
             (n for n in range(at + 1, len(rows)) if rows[n][code] and fold(rows[n][code]) not in _CODE_HEADERS),
             len(rows),
         )
-        reading.table, reading.header_row = "balances, valuations", at + 1
         value, header = self._value_column(rows[at:body])
         name = next((column for column, cell in enumerate(rows[at]) if fold(cell) == "科目名称"), code)
         currency = [column for column, cell in enumerate(rows[at]) if fold(cell) == "币种"][:1]
-        reading.columns = {"account": rows[at][code], "amount": header}
+        self._columns = {"account": rows[at][code], "amount": header}
         self._money = CellReader(
             BALANCES.column("amount")._replace(name=header),
             power=title_power(header.partition("十亿")[0]) or title_power(self._title) or 0,
@@ -139,7 +140,7 @@ class _Table:
                     "Export it again.",
                     f"估值表应恰有一列本币市值，此表有 {len(values)} 列。请重新导出。",
                 ),
-                line=self._reading.header_row,
+                line=self._header_row,
             )
         return values[0]
 
@@ -151,21 +152,24 @@ class _Table:
             raise Invalid(error.text, error.column, entry.line) from None
         return value
 
-    def rows(self, file_name: str, accounts: Accounts) -> list[Row]:
-        place = {"fund": self._fund(file_name, accounts), "date": self._date(file_name), "source": self._reading.source}
-        accounts.add_fund(str(place["fund"]))
-        self._reading.notes.append(
-            Text(f"fund {place['fund']}, {place['date']}", f"产品 {place['fund']}，{place['date']}")
+    def parsed(self, sheet: Parsed, stem: str) -> Parsed:
+        day, naming = title.day_of(self._title, stem), title.naming(self._title, stem)
+        net_assets = self._net_assets()
+        assets = next((entry for entry in self._entries if re.fullmatch(_ASSETS, entry.label)), None)
+        return sheet._replace(
+            columns=self._columns,
+            title=naming,
+            codes=title.codes_in(naming),
+            date=day.isoformat(),
+            net_assets=net_assets,
+            figures={"total_assets": self._value(assets) if assets else None},
+            balances=tuple(Balance(account, *self._balance(code)) for account, code in _ACCOUNTS.items()),
+            used=len(self._used),
+            unused=len(self._entries) - len(self._used),
+            notes=tuple(self._notes),
         )
-        found: list[Row] = [("valuations", place | figures) for figures in self._net_assets()]
-        for account, code in _ACCOUNTS.items():
-            amount, line = self._balance(code)
-            found.append(("balances", place | {"account": account, "amount": amount, "line": line}))
-        self._reading.used = len(self._used)
-        self._reading.skip(Text("other accounts", "其他科目"), len(self._entries) - len(self._used))
-        return found
 
-    def _balance(self, code: str) -> tuple[int, int | None]:
+    def _balance(self, code: str) -> tuple[int, int]:
         """An account with no balance is absent from the table."""
         family = [entry for entry in self._entries if entry.label.startswith(code)]
         if code == _ACCOUNTS["custody"]:
@@ -178,8 +182,8 @@ class _Table:
         ):
             amount -= (value := self._value(entry))
             what = f"{entry.label} {entry.name} {show(value)}"
-            self._reading.notes.append(Text(f"left out of {code}: {what}", f"未计入 {code}：{what}"))
-        return amount, family[0].line if family else self._reading.header_row
+            self._notes.append(Text(f"left out of {code}: {what}", f"未计入 {code}：{what}"))
+        return amount, family[0].line if family else self._header_row
 
     def _check_deposits(self, demand: list[Entry]) -> None:
         deposits = [entry for entry in self._entries if entry.label.startswith("1002")]
@@ -197,15 +201,15 @@ class _Table:
             )
             raise Invalid(text, line=deposits[0].line)
 
-    def _net_assets(self) -> list[dict[str, object]]:
-        found: dict[str | None, dict[str, object]] = {}
+    def _net_assets(self) -> tuple[NetAssets, ...]:
+        found: dict[str | None, NetAssets] = {}
         for entry in self._entries:
             label = re.fullmatch(f"{_NAV}(.*)", entry.label)
             if label and not re.search("[率占比%]|增长|日", label[1]) and entry.cell:
                 suffix = label[1] or ("" if re.match(_NAV, entry.name) or None not in found else entry.name)
                 letter = re.search(r"(?<![A-Z])[A-Z](?![A-Z])", suffix.upper())
                 share_class = letter[0] if letter else suffix.strip("()-_") or None
-                found.setdefault(share_class, {"class": share_class, "nav": self._value(entry), "line": entry.line})
+                found.setdefault(share_class, NetAssets(share_class, self._value(entry), entry.line))
         if None not in found:
             raise Invalid(
                 Text(
@@ -213,50 +217,7 @@ class _Table:
                     "没有“基金资产净值”或“资产净值”行，可能被截断。请重新导出。",
                 )
             )
-        assets = next((entry for entry in self._entries if re.fullmatch(_ASSETS, entry.label)), None)
-        found[None]["total_assets"] = assets and self._value(assets)
-        return [figures for figures in found.values() if figures["nav"]]
-
-    def _date(self, file_name: str) -> date:
-        stated = re.findall(rf"(?:估值日期?|净值日期|(?<![\w])日期)[:\s]*({_DATE})", self._title)
-        named = re.findall(rf"(?<!\d)(?:{_DATE})(?!\d)", file_name)
-        days = {CellReader(BALANCES.column("date")).read(text) for text in stated or named}
-        if len(days) != 1:
-            raise Invalid(
-                Text(
-                    "its title (估值日期) and its name do not give one date. Name the file like 000001_20261218.xls.",
-                    "无法由标题（估值日期）或文件名确定唯一的日期。请将文件命名为如 000001_20261218.xls。",
-                )
-            )
-        day: date = days.pop()
-        return day
-
-    def _fund(self, file_name: str, accounts: Accounts) -> str:
-        text = re.sub(rf"(?<!\d)(?:{_DATE})(?!\d)", " ", f"{self._title} {clean(file_name)}").upper().replace("_", " ")
-        codes = re.findall(r"(?<![0-9A-Z.])[0-9A-Z]{4,12}(?![0-9A-Z.])", text)
-        funds = {accounts.fund(code, or_own_code=True) for code in codes if not code.isdigit() or len(code) >= 6}
-        for name, fund in accounts.names().items():
-            spaced = name.replace("_", " ")
-            if (
-                not name.isdigit()
-                and spaced in text
-                and re.search(rf"(?<!\w){re.escape(spaced)}(?:(?![\w(])|{_AFTER_NAME}|\([0-9A-Z]{{6}}\))", text)
-            ):
-                funds.add(fund)
-        known = {clean(fund).lstrip("0"): fund for fund in sorted(filter(None, funds), reverse=True)}
-        found = set(known.values()) or {
-            code for code in codes if re.fullmatch(r"[A-Z]{0,3}\d+", code) and len(code) == 6
-        }
-        if len(found) != 1:
-            which = ", ".join(sorted(found)) or "-"
-            raise Invalid(
-                Text(
-                    f"its title and its name do not give one fund (found: {which}). Put the code in the file's name, "
-                    "or map the product's name in the accounts table.",
-                    f"无法由标题或文件名确定唯一的产品（找到：{which}）。请在文件名中写明代码，或在账户表中映射产品名称。",
-                )
-            )
-        return found.pop()
+        return tuple(net for net in found.values() if net.nav)
 
 
 def _topmost(entries: list[Entry]) -> list[Entry]:
