@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import tomllib
 from pathlib import Path
 
 import numpy
@@ -21,8 +22,7 @@ from cashflow.schema.inputs import REGISTRAR
 from cashflow.schema.vocabulary import REGISTRAR_KINDS
 
 _HEAD = 10
-_CODES = {"122": "subscription", "139": "subscription", "137": "switch_in", "138": "switch_out"}
-_CODES |= dict.fromkeys(("124", "142", "163"), "redemption")
+_CODES = tomllib.loads(Path(__file__).with_name("ofd_codes.toml").read_text("utf-8"))["codes"]
 _NEEDED = {
     "account": "FundCode",
     "date": "TransactionDate",
