@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,8 @@ import polars as pl
 from cashflow.advice.cure_search import cure_records
 from cashflow.book.book import Book
 from cashflow.book.load import Loading
-from cashflow.book.sources import Sources
+from cashflow.book.merging import merged
+from cashflow.book.sources import Progress, Sources, quiet
 from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.errors import BookError, Problems
 from cashflow.core.findings import Finding, Remark
@@ -35,8 +36,6 @@ from cashflow.store.outputs import SCHEMAS, from_records
 from cashflow.store.tabulate import Layout, alerts_table
 from cashflow.terms.horizon import provisional_warning
 
-Progress = Callable[[Text], None]
-
 
 class Flows(NamedTuple):
     book: Book
@@ -46,25 +45,23 @@ class Flows(NamedTuple):
     remarks: list[Remark]
 
 
-def quiet(_: Text) -> None:
-    pass
-
-
 def open_book(
     book: str | Path | Mapping[str, Any],
     as_of: date | str | None = None,
     days: int | None = None,
     now: datetime | None = None,
     settings: Mapping[str, Any] | None = None,
+    cache: Path | None = None,
+    progress: Progress = quiet,
 ) -> Loading:
     first = None if as_of is None else CellReader(Column("as_of", "date", required=True)).read(as_of)
-    return Loading(Sources(book, settings), first, days, (now or beijing()).date())
+    return Loading(Sources(book, settings, cache, progress), first, days, (now or beijing()).date())
 
 
 def gather_flows(loading: Loading, progress: Progress = quiet) -> Flows:
     ledger = Ledger(loading.book)
     trades, count = Trades(loading.book, ledger), 0
-    for batch in loading.trades():
+    for batch in merged(loading.trades()):
         trades.add(batch)
         count += batch.rows.height
         progress(Text(f"Read {count:,} trades", f"已读取 {count:,} 笔成交"))

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from datetime import date
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
 from cashflow.book import duplicates
+from cashflow.book.recall import recalled
 from cashflow.book.sources import Sources
+from cashflow.book.survey import File
 from cashflow.core.errors import Invalid
 from cashflow.core.money import show
 from cashflow.core.text import Text
@@ -16,52 +21,112 @@ from cashflow.feeds.reading import PLACE, Context, report_rows
 from cashflow.feeds.table.convert import schema_of
 from cashflow.schema.inputs import TABLES
 
+if TYPE_CHECKING:
+    from cashflow.feeds.valuation.parsed import Parsed
+
 # A table's key, and the figure that a valuation table must agree with.
 _VALUED = {"balances": (["fund", "date", "account"], "amount"), "valuations": (["fund", "date", "class"], "nav")}
 
 
-class Natives:
-    def __init__(self, accounts: pl.DataFrame, tables: Mapping[str, pl.DataFrame], context: Context) -> None:
-        self._context = context
+class Valued(NamedTuple):
+    source: str
+    day: date
+    parsed: Parsed
+
+
+class Deliveries:
+    """`latest` has each fund's last valuation table before the as-of date, by the fund's code as the table gave it."""
+
+    def __init__(
+        self,
+        sources: Sources,
+        accounts: pl.DataFrame,
+        tables: Mapping[str, pl.DataFrame],
+        as_of: date,
+        context: Context,
+    ) -> None:
+        self._sources, self._as_of, self._context = sources, as_of, context
         self._accounts = Accounts(accounts, tables["funds"], tables["balances"], context)
-        self._confirmations: list[tuple[str, bytes]] = []
+        self._confirmations: list[File] = []
         self._valued_sources: set[str] = set()
         self.valued: dict[str, list[dict[str, object]]] = {}
+        self.latest: dict[str, Valued] = {}
         duplicates.check_key(self._accounts.rows, TABLES["accounts"], context.problems, lambda _: None)
 
-    def registrar(self, source: str, data: bytes) -> bool:
-        if taken := data.removeprefix(b"\xef\xbb\xbf").startswith(b"OFDCF"):
-            self._confirmations.append((source, data))  # Read once the valuation tables have named their funds.
-        return taken
+    def take_confirmations(self) -> list[str]:
+        """Gives the registrar's other files, which are plain tables."""
+        others = []
+        for file in self._sources.files("registrar", self._context):
+            if file.data.removeprefix(b"\xef\xbb\xbf").startswith(b"OFDCF"):
+                self._confirmations.append(file)  # Read once the valuation tables have named their funds.
+            else:
+                others.append(file.source)
+        return others
 
-    def valuation(self, source: str, data: bytes) -> bool:
-        from cashflow.feeds.valuation.parse import parse
+    def take_valuation_tables(self) -> list[str]:
+        """Gives the other files of valuations, which are plain tables."""
+        if not (count := len(self._sources.names("valuations"))):
+            return []
+        from cashflow.book.valuation_files import parse_all
+
+        others = []
+        for source, sheets in parse_all(self._sources.files("valuations", self._context), count, self._sources.cache):
+            if sheets is None:
+                others.append(source)
+            for sheet in sheets or ():
+                self._take(source, sheet)
+        return others
+
+    def _take(self, source: str, sheet: Parsed) -> None:
         from cashflow.feeds.valuation.rows import rows_of
 
-        found = parse(source, data)
-        for table, row in rows_of(source, found or (), self._accounts, self._context):
+        found = rows_of(source, sheet, self._accounts, self._context)
+        for table, row in found:
             self.valued.setdefault(table, []).append(row)
             self._valued_sources.add(str(row["source"]))
-        return found is not None
+        for _, row in found[:1]:
+            fund, day = str(row["fund"]), date.fromisoformat(str(row["date"]))
+            if day < self._as_of and (fund not in self.latest or day > self.latest[fund].day):
+                self.latest[fund] = Valued(str(row["source"]), day, sheet)
 
-    def tables(self, sources: Sources) -> dict[str, pl.DataFrame]:
+    def tables(self) -> dict[str, pl.DataFrame]:
         found = {name: pl.DataFrame(rows, schema=schema_of(TABLES[name])) for name, rows in self.valued.items()}
         if self._confirmations:
-            from cashflow.feeds import ofd
-
-            found["registrar"] = ofd.read_all(self._confirmations, self._accounts, self._context)
-        if sources.names("clearing"):
-            from cashflow.feeds.csdc import clearing_file, repeats
-
-            parts = []
-            for source in sources.names("clearing"):
-                try:
-                    parts.append(clearing_file.read(source, sources.read(source), self._accounts, self._context))
-                except Invalid as error:
-                    self._context.refuse(source, error)
-            if parts:
-                found["clearing"] = repeats.once(pl.concat(parts), self._context)
+            found["registrar"] = self._confirmed()
+        if self._sources.names("clearing") and (cleared := self._cleared()) is not None:
+            found["clearing"] = cleared
         return found
+
+    def _mapping(self) -> str:
+        """All that a reader can learn from `Accounts`, as part of a key to the cache."""
+        if not self._sources.cache:
+            return ""
+        known = self._accounts.rows.drop("source", "line").rows(), self._accounts.own, self._accounts.names()
+        return self._sources.cache.key(repr([sorted(k.items()) if isinstance(k, dict) else k for k in known]))
+
+    def _confirmed(self) -> pl.DataFrame:
+        from cashflow.feeds import ofd
+
+        read = partial(ofd.read_all, [(file.source, file.data) for file in self._confirmations], self._accounts)
+        files = (part for file in self._confirmations for part in (file.source, file.digest))
+        return recalled(self._sources.cache, self._context, read, "OFD", self._mapping(), *files).told_to(self._context)
+
+    def _cleared(self) -> pl.DataFrame | None:
+        from cashflow.feeds.csdc import clearing_file, repeats
+
+        def read(file: File, context: Context) -> pl.DataFrame | None:
+            try:
+                return clearing_file.read(file.source, file.data, self._accounts, context)
+            except Invalid as error:
+                context.refuse(file.source, error)
+                return None
+
+        parts, mapping, cache = [], self._mapping(), self._sources.cache
+        for file in self._sources.files("clearing", self._context):
+            outcome = recalled(cache, self._context, partial(read, file), "CSDC", mapping, file.source, file.digest)
+            if (rows := outcome.told_to(self._context)) is not None:
+                parts.append(rows)
+        return repeats.once(pl.concat(parts), self._context) if parts else None
 
     def once(self, table: str, rows: pl.DataFrame, fund_code: Callable[[int], str]) -> pl.DataFrame:
         """A figure from a valuation table may stand in the book's own table too, if the two agree."""

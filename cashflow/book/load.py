@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from types import MappingProxyType
@@ -11,10 +11,11 @@ import polars as pl
 
 from cashflow.book import duplicates
 from cashflow.book.book import Book
-from cashflow.book.deliveries import Natives
+from cashflow.book.deliveries import Deliveries
 from cashflow.book.fund_codes import FundCodes
+from cashflow.book.merging import merged
 from cashflow.book.net_assets import Valuations
-from cashflow.book.sources import Native, Sources
+from cashflow.book.sources import Sources
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.findings import Finding, Remark
 from cashflow.core.text import Text
@@ -61,8 +62,11 @@ class Loading:
     def _spellings(self, *more: str) -> dict[str, str]:
         return {fund: self._codes.name(fund) for fund in (*more, *self._problems.funds) if fund is not None}
 
-    def _table(self, table: Table, native: Native | None = None) -> pl.DataFrame:
-        parts = [batch.expand(table) for batch in self._sources.batches(table, self._context, native)]
+    def _table(self, table: Table, only: Sequence[str] | None = None) -> pl.DataFrame:
+        parts = [
+            batch.expand(table).with_columns(batch.rows["source"].cast(pl.String))
+            for batch in merged(self._sources.batches(table, self._context, only))
+        ]
         return pl.concat(parts) if parts else pl.DataFrame(schema=schema_of(table))
 
     def _small_tables(self) -> dict[str, pl.DataFrame]:
@@ -70,16 +74,17 @@ class Loading:
             # A balance that could not be read is reported once, not again for each table that names its fund.
             tables = {"balances": self._table(TABLES["balances"])}
         tables |= {name: self._table(TABLES[name]) for name in ("funds", "events", "reserves", "fees")}
-        natives = Natives(self._table(TABLES["accounts"]), tables, self._context)
+        accounts = self._table(TABLES["accounts"])
+        self.deliveries = deliveries = Deliveries(self._sources, accounts, tables, self._as_of, self._context)
         with self._problems.watching() as unread:
-            tables["valuations"] = self._table(TABLES["valuations"], natives.valuation)
+            tables["valuations"] = self._table(TABLES["valuations"], deliveries.take_valuation_tables())
         excused |= unread & {None}
-        tables["registrar"] = self._table(TABLES["registrar"], natives.registrar)
-        extra = natives.tables(self._sources)
+        tables["registrar"] = self._table(TABLES["registrar"], deliveries.take_confirmations())
+        extra = deliveries.tables()
         tables |= {name: pl.concat([tables[name], rows]) if name in tables else rows for name, rows in extra.items()}
 
         opening = tables["balances"].filter(pl.col("account") == "custody", pl.col("date") < self._as_of)
-        self._codes = FundCodes(tables, opening["fund"].unique(), self._as_of, excused)
+        self._codes = FundCodes(tables, opening["fund"].unique(), self._as_of, excused, accounts=accounts)
         if tables["balances"].is_empty() and not excused:
             text = Text(
                 "the book has none. Add balances.csv with the columns fund, date and amount.",
@@ -89,8 +94,8 @@ class Loading:
             excused.add(None)
         for name, rows in tables.items():
             tables[name] = self._codes.attach(rows, None, self._problems)
-            if name in natives.valued:
-                tables[name] = natives.once(name, tables[name], self._code)
+            if name in deliveries.valued:
+                tables[name] = deliveries.once(name, tables[name], self._code)
             if name in TABLES:
                 duplicates.check_key(tables[name], TABLES[name], self._problems, self._code)
         return tables
@@ -134,6 +139,8 @@ class Loading:
         if folder:
             duplicates.check_files(readings, folder.hashes, self._problems)
             folder.check_unchanged()
+        if self._sources.cache:
+            self._sources.cache.sweep()
         spellings = self._spellings(*self.book.codes)
         remarks: list[Remark] = [*self._codes.notes.values()]
         remarks += duplicates.typed_confirmations(self.book.tables["registrar"], readings, self._code)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatch
 from pathlib import Path
+from typing import NamedTuple
 
 from cashflow.core.errors import CashflowError, Invalid, Problem, Problems
 from cashflow.core.spelling import fold
@@ -25,7 +26,15 @@ _PROSE_ENDINGS = {".md", ".rst", ".log", ".ok", ".flg", ".md5", ".sha256"}
 _LEFTOVERS = re.compile(r"^(\.|~\$|#.*#$|thumbs\.db$|desktop\.ini$|__macosx$)|(~|\.bak|\.sw.|\.orig|\.xlk)$", re.I)
 _OUTPUT_MARKS = (".work", "holds.sqlite", "manifest.json")
 
+_SETTINGS = ("book.toml", "calendar.toml")
+
 Identity = tuple[int, int, int]
+
+
+class File(NamedTuple):
+    source: str
+    data: bytes
+    digest: str
 
 
 def _identity(status: os.stat_result) -> Identity:
@@ -64,20 +73,31 @@ class Folder:
         self._digests: dict[str, Callable[[], str]] = {}
         self.tables: dict[str, list[str]] = defaultdict(list)
         self.passed_over: list[str] = []
-        self._paths: dict[str, Path] = {}
+        self._paths: dict[str, str] = {}
+        self._sizes: dict[str, int] = {}
         self._seen: dict[str, Identity] = {}
         self._ignore: list[str] = []
 
-    def _walk(self, folder: Path, prefix: str = "") -> Iterator[tuple[str, Path, bool]]:
+    def _walk(self, folder: str | Path, prefix: str = "") -> Iterator[tuple[str, str, bool]]:
         """Each file's name in the book, its path, and whether it is passed over."""
-        for path in sorted(folder.iterdir()):
-            source = prefix + _shown(path.name)
-            if _LEFTOVERS.search(path.name) or any(fnmatch(source, rule.rstrip("/")) for rule in self._ignore):
+        with os.scandir(folder) as listing:  # With thousands of files, `Path` would be much of a rerun.
+            entries = sorted(listing, key=lambda entry: os.path.normcase(entry.name))
+        for entry in entries:
+            source, path = prefix + _shown(entry.name), entry.path
+            if _LEFTOVERS.search(entry.name) or any(fnmatch(source, rule.rstrip("/")) for rule in self._ignore):
                 yield source, path, True
-            elif not path.is_dir():
-                yield source, path, path.suffix.lower() in _PROSE_ENDINGS or path.stem.lower() == "readme"
-            elif _table_of(f"{source}/") or not any((path / mark).exists() for mark in _OUTPUT_MARKS):
+            elif not (os.path.isdir(path) if entry.is_symlink() else entry.is_dir()):
+                stem, ending = os.path.splitext(entry.name.lower())
+                yield source, path, ending in _PROSE_ENDINGS or stem == "readme"
+            elif _table_of(f"{source}/") or not any(Path(path, mark).exists() for mark in _OUTPUT_MARKS):
                 yield from self._walk(path, f"{source}/")
+
+    def spelt(self, name: str, problems: Problems) -> str | None:
+        """The book's own spelling of one of the fixed names, which may be in any letter case."""
+        found = sorted((own for own in os.listdir(self.root) if own.lower() == name), reverse=True)
+        for other in found[1:]:
+            problems.add(Problem(other, None, None, same_name(found[0])))
+        return found[0] if found else None
 
     def survey(self, ignore: list[str], problems: Problems) -> None:
         self._ignore = ignore
@@ -86,14 +106,28 @@ class Folder:
             if table:
                 self._paths[source] = path
                 self.tables[table].append(source)
-            elif not passed and _looks_like_input(path):
+            elif not passed and _looks_like_input(Path(path)):
                 problems.add(Problem(source, None, None, _stray(source)))
             else:
                 self.passed_over.append(source)
 
+    def size(self, source: str) -> int:
+        """Only a guide to how the file is best read."""
+        if source not in self._sizes:
+            try:
+                self._sizes[source] = os.path.getsize(self._paths[source])
+            except OSError:  # `read` says what is wrong with it.
+                return 0
+        return self._sizes[source]
+
+    def fetch(self, source: str) -> File:
+        first = source not in self._seen
+        data = self.read(source)
+        return File(source, data, self._digests[source]() if first else hashlib.sha256(data).hexdigest())
+
     def read(self, source: str) -> bytes:
         try:
-            with self._paths.get(source, self.root / source).open("rb") as file:
+            with open(self._paths.get(source) or self.root / source, "rb") as file:
                 before = os.fstat(file.fileno())
                 if before.st_size > limits.MOST_BYTES:
                     raise limits.too_large(Text("bytes", "字节"), before.st_size, limits.MOST_BYTES)
@@ -118,7 +152,7 @@ class Folder:
         """A book that moved while it was read may be half old and half new."""
         now = {source: path for source, path, passed in self._walk(self.root) if not passed and _table_of(source)}
         moved = set(now) ^ set(self._paths)
-        moved |= {s for s in now.keys() & self._seen.keys() if _identity(now[s].stat()) != self._seen[s]}
+        moved |= {s for s in now.keys() & self._seen.keys() if _identity(os.stat(now[s])) != self._seen[s]}
         if moved:
             raise CashflowError(
                 Text(
@@ -128,18 +162,29 @@ class Folder:
             )
 
 
+def same_name(other: str) -> Text:
+    return Text(
+        f"has the same name as {other}, whatever the letter case, so only one of them could be used. Keep one.",
+        f"与 {other} 同名（不区分大小写），只能使用其一。请只保留一个。",
+    )
+
+
 def _table_of(source: str) -> str | None:
-    if source in ("book.toml", "calendar.toml"):
+    if source.lower() in _SETTINGS:
         return "settings"
     top, slash, _ = source.partition("/")
-    if slash and top == "profiles":
+    if slash and top.lower() == "profiles":
         return "profiles" if source.lower().endswith(".toml") else None
     return _NAMES.get(fold(top if slash else top.partition(".")[0])) if slash or top.count(".") < 2 else None
 
 
 def _looks_like_input(path: Path) -> bool:
     ending = path.suffix.lower()
-    if ending in _TABLE_ENDINGS or fold(path.name.partition(".")[0]) in _NAMES or path.parent.name == "profiles":
+    if (
+        ending in _TABLE_ENDINGS
+        or fold(path.name.partition(".")[0]) in _NAMES
+        or path.parent.name.lower() == "profiles"
+    ):
         return True
     if ending == ".toml" or ".toml." in path.name.lower():
         return path.name != "pyproject.toml"
@@ -155,7 +200,7 @@ def _looks_like_input(path: Path) -> bool:
 
 def _stray(source: str) -> Text:
     top = source.partition("/")[0]
-    names = [*dict.fromkeys(_NAMES.values()), "book.toml", "calendar.toml", "profiles"]
+    names = [*dict.fromkeys(_NAMES.values()), *_SETTINGS, "profiles"]
     return (
         Text("looks like input, but matches no table's name.", "像是数据文件，但与任何表名都不符。")
         .then(suggest(top if ".toml" in top else top.partition(".")[0], [*names, *_NAMES]))

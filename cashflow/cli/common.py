@@ -87,18 +87,28 @@ def read_date(text: str | None, option: str) -> date | None:
     return day
 
 
+def cache_folder(out: Path, switched_off: bool) -> Path | None:
+    from cashflow.store.folder import WORK
+
+    return None if switched_off or os.environ.get("CASHFLOW_NO_CACHE", "") not in ("", "0") else out / WORK / "cache"
+
+
 @contextlib.contextmanager
 def progress(lang: str | None, after: float = 1.0) -> Iterator[Callable[[Text], None]]:
     """One line on a terminal's stderr, once a run has gone on for a while. A pipe gets nothing."""
     from time import monotonic
 
-    shown, start = False, monotonic()
+    shown, due = False, monotonic() + after
+    terminal = bool(sys.stderr) and sys.stderr.isatty()
+    stage = ""
 
     def show(text: Text) -> None:
-        nonlocal shown
-        if sys.stderr and sys.stderr.isatty() and monotonic() - start >= after:
-            shown = True
-            print(f"\r{text(language(lang)) + ' ...':<40}", end="", file=sys.stderr, flush=True)
+        nonlocal shown, due, stage
+        # A count is redrawn ten times a second at most, and a new stage at once.
+        same, stage = stage == text.en[:8], text.en[:8]
+        if terminal and (monotonic() >= due or (shown and not same)):
+            shown, due = True, monotonic() + 0.1
+            print(f"\r{'':<60}\r{text(language(lang))} ...", end="", file=sys.stderr, flush=True)
 
     try:
         yield show

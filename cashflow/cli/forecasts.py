@@ -29,6 +29,7 @@ def forecast(
     keep_going: Annotated[bool, Option(help="Forecast the funds that errors do not touch.")] = False,
     fail_on: Annotated[Level | None, Option(help="Exit 1 on an alert at or above this level.")] = None,
     report: Annotated[bool, Option(help="Also write the page and the workbook.")] = False,
+    no_cache: Annotated[bool, Option(help="Read every file afresh. So does CASHFLOW_NO_CACHE=1.")] = False,
     now: Now = None,
     everything: Everything = False,
     json: Json = False,
@@ -42,7 +43,9 @@ def forecast(
 
     moment = None if now is None else beijing(now)
     with common.progress(lang) as progress:
-        run = Run(open_book(book, common.read_date(as_of, "--as-of"), days, moment), keep_going, moment, progress)
+        cache = common.cache_folder(out, no_cache)
+        loading = open_book(book, common.read_date(as_of, "--as-of"), days, moment, cache=cache, progress=progress)
+        run = Run(loading, keep_going, moment, progress)
         if fund:
             run.day.only(fund)  # A misspelt fund fails before anything is written.
         progress(Text("Writing", "正在写入"))

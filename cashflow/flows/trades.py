@@ -70,10 +70,10 @@ class Trades:
         self._mismatches: dict[tuple[int, date, date], tuple[int, str]] = {}
 
     def add(self, batch: Batch) -> None:
+        """The batch is a merged one: each row has its `source`."""
         timings = len(self.book.timings)
         rows = batch.rows.with_columns(
             plan=batch.rows["shape"] * timings + self.book.funds["timing"].gather(batch.rows["fund"]),
-            source=pl.lit(batch.source, pl.Categorical),
         )
         made = {key: self._plan(key % timings, batch.shapes[key // timings]) for key in rows["plan"].unique()}
         good, none = {key: plan for key, plan in made.items() if isinstance(plan, Planned)}, Planned()
@@ -179,14 +179,16 @@ class Trades:
         return loans.with_columns(amount=cash)
 
     def _note_mismatches(self, rows: pl.DataFrame, batch: Batch, plans: pl.DataFrame) -> None:
-        groups = rows.group_by("fund", "plan", "shape", "leg", maintain_order=True).agg(pl.len(), pl.first("line"))
-        for (fund, plan, shape, _, count, line), pending in zip(
+        groups = rows.group_by("fund", "plan", "shape", "leg", maintain_order=True).agg(
+            pl.len(), pl.first("source", "line")
+        )
+        for (fund, plan, shape, _, count, source, line), pending in zip(
             groups.iter_rows(), self.ledger.still_open(groups), strict=True
         ):
             stated = (batch.shapes[shape] or {})["settle_date"]
             if pending or stated >= self.book.as_of:
                 key = fund, stated, plans["settles"][plan]
-                before, place = self._mismatches.get(key, (0, f"{batch.source}:{line}"))
+                before, place = self._mismatches.get(key, (0, f"{source}:{line}"))
                 self._mismatches[key] = before + count, place
 
     def findings(self, book: Book) -> list[Finding]:

@@ -1,0 +1,131 @@
+"""Keeps what each file was read as, so that a rerun reads only the files that changed.
+
+An entry is one file, named by the hash of everything that its content depends on. So no entry is ever out of date,
+and runs need no lock: whatever goes wrong with one, it is a miss, and the book's own file is read.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import os
+import shutil
+import sys
+import threading
+from collections.abc import Container
+from pathlib import Path
+
+from cashflow.core.version import __version__
+
+MOST_BYTES = 2**30
+SPARE_BYTES = 2**29  # Of the disk, which the cache leaves free.
+_BLOCK = 4096  # What the smallest file takes of a disk.
+_LIBRARIES = ("polars", "numpy", "python-calamine", "openpyxl", "xlrd")
+_SEAL = hashlib.sha256().digest_size
+
+
+@functools.cache
+def product() -> str:
+    """The version alone will not do: a mended reader may be installed under the same number."""
+    from importlib import metadata
+
+    digest = hashlib.sha256(f"{__version__} {sys.version}".encode())
+    for library in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            digest.update(f" {library} {metadata.version(library)}".encode())
+    home = Path(__file__).parents[2]
+    for path in sorted(path for package in ("cashflow", "calendars") for path in (home / package).rglob("*.*")):
+        if path.parent.name != "__pycache__" and path.is_file():
+            digest.update(path.relative_to(home).as_posix().encode() + hashlib.sha256(path.read_bytes()).digest())
+    return digest.hexdigest()
+
+
+def _seal(key: str, content: bytes) -> bytes:
+    """It covers the key too, so that a whole entry under another's name is damaged."""
+    digest = hashlib.sha256(key.encode())
+    digest.update(content)
+    return digest.digest()
+
+
+def _private(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)
+
+
+class Cache:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._product = folder, product()
+        self._used: set[str] = set()
+        self._room = MOST_BYTES
+        self._writable: int | None = None
+        self._counting = threading.Lock()
+
+    def key(self, *depends_on: str) -> str:
+        return hashlib.sha256(ascii((self._product, *depends_on)).encode()).hexdigest()
+
+    def get(self, key: str) -> bytes | None:
+        path = os.path.join(self._folder, key)
+        try:
+            if not os.path.isfile(path) or os.path.getsize(path) > MOST_BYTES:
+                return None
+            with open(path, "rb") as file:
+                seal, content = file.read(_SEAL), file.read()
+        except OSError:
+            return None
+        if seal != _seal(key, content):
+            return None
+        self._admit(key, content)
+        return content
+
+    def put(self, key: str, content: bytes) -> None:
+        path = os.path.join(self._folder, key)
+        partial = f"{path}.{os.urandom(4).hex()}"
+        with contextlib.suppress(OSError):  # `sweep` takes away what is left of it.
+            if self._may_write(len(content) + _BLOCK) and self._admit(key, content):
+                with open(partial, "xb", opener=_private) as file:
+                    file.write(_seal(key, content) + content)
+                os.replace(partial, path)
+
+    def _may_write(self, size: int) -> bool:
+        """The forecast must never lack the space that the cache took."""
+        with self._counting:
+            if self._writable is None:
+                self._writable = 0
+                self._prepare()
+                self._writable = shutil.disk_usage(self._folder).free - SPARE_BYTES
+            self._writable -= size
+            return self._writable >= 0
+
+    def _prepare(self) -> None:
+        if not self._folder.is_dir():
+            self._folder.unlink(missing_ok=True)  # Damage may have left a file in its place.
+            self._folder.mkdir(0o700, parents=True, exist_ok=True)
+        with contextlib.suppress(OSError), os.scandir(self._folder) as entries:
+            if sum(entry.stat().st_size for entry in entries) > MOST_BYTES:  # Runs that were cut short never swept.
+                self.sweep()
+
+    def _admit(self, key: str, content: bytes) -> bool:
+        size = -(-(_SEAL + len(content)) // _BLOCK) * _BLOCK
+        with self._counting:
+            if key not in self._used and size <= self._room:
+                self._used.add(key)
+                self._room -= size
+            return key in self._used
+
+    def sweep(self) -> None:
+        """Keeps only what this run used, so that nothing outlives the file that it came from."""
+        sweep(self._folder, self._used)
+
+
+def sweep(folder: Path, kept: Container[str] = ()) -> None:
+    with contextlib.suppress(OSError):
+        for name in os.listdir(folder):
+            if name not in kept and _is_entry(name):
+                with contextlib.suppress(OSError):
+                    os.unlink(os.path.join(folder, name))
+
+
+def _is_entry(name: str) -> bool:
+    """The folder may be a link to one that holds other things."""
+    key = name.partition(".")[0]
+    return len(key) == 2 * _SEAL and not key.strip("0123456789abcdef")

@@ -1,0 +1,75 @@
+"""What a reader gives, as bytes and back: JSON, with frames as Arrow. Unlike pickle, reading it runs no code."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import json
+import sys
+from collections import Counter
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+_PLAIN = {type(None), bool, int, float, str}
+_COLLECTIONS: dict[str, Callable[[Any], Any]] = {"tuple": tuple, "set": set, "frozenset": frozenset}
+_MAPPINGS: dict[str, Callable[[Any], Any]] = {"dict": dict, "Counter": Counter}
+
+
+def _fields(kind: type) -> tuple[str, ...]:
+    """Only the product's own records are stored, and so only they can be built."""
+    if kind.__module__.startswith("cashflow."):
+        if dataclasses.is_dataclass(kind):
+            return tuple(field.name for field in dataclasses.fields(kind))
+        if issubclass(kind, tuple):
+            return tuple(vars(kind)["_fields"])
+    raise TypeError(f"{kind} cannot be stored")
+
+
+def pack(whole: object) -> bytes:
+    """Raises TypeError for a value that would not come back the same."""
+    frames: list[bytes] = []
+
+    def plain(value: Any) -> Any:
+        kind = type(value)
+        if kind in _PLAIN:
+            return value
+        if kind is list:
+            return [plain(item) for item in value]
+        if kind is date:
+            return {"date": value.toordinal()}
+        if kind in (tuple, set, frozenset):
+            return {kind.__name__: [plain(item) for item in value]}
+        if kind in (dict, Counter):
+            return {kind.__name__: [[plain(key), plain(item)] for key, item in value.items()]}
+        if kind is pl.DataFrame:
+            frames.append(value.write_ipc(None, compression="lz4").getvalue())
+            return {"frame": len(frames) - 1}
+        return {f"{kind.__module__} {kind.__name__}": [plain(getattr(value, name)) for name in _fields(kind)]}
+
+    described = json.dumps(plain(whole)).encode()
+    return b"".join([json.dumps([len(frame) for frame in frames]).encode(), b"\n", described, b"\n", *frames])
+
+
+def unpack(data: bytes) -> Any:
+    stream = io.BytesIO(data)
+    sizes, described = json.loads(stream.readline()), stream.readline()
+    frames = [pl.read_ipc(stream.read(size)) for size in sizes]
+
+    def built(tagged: dict[str, Any]) -> Any:
+        ((tag, value),) = tagged.items()
+        if tag == "date":
+            return date.fromordinal(value)
+        if tag == "frame":
+            return frames[value]
+        if tag in _COLLECTIONS:
+            return _COLLECTIONS[tag](value)
+        if tag in _MAPPINGS:
+            return _MAPPINGS[tag](dict(value))
+        module, _, name = tag.partition(" ")
+        kind = vars(sys.modules[module])[name]
+        return kind(**dict(zip(_fields(kind), value, strict=True)))
+
+    return json.loads(described, object_hook=built)
