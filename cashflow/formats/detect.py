@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import re
 
 from cashflow.core.errors import Invalid
 from cashflow.core.text import Text
 from cashflow.formats.encoding import to_utf8
-from cashflow.formats.grid import Grid
+from cashflow.formats.grid import Grid, Values
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -34,3 +36,28 @@ def grids_or_text(data: bytes) -> list[Grid] | tuple[bytes, str]:
 
         return html_table.read(text, encoding)
     return text, encoding
+
+
+def values(data: bytes) -> list[Values]:
+    """The sheets of a small file, whatever its format. Text is separated by tabs or by commas."""
+    if data.startswith(_WORKBOOKS):
+        from cashflow.formats import excel
+
+        return excel.values(data)
+    content = grids_or_text(data)
+    found = []
+    for grid in [_text_grid(*content)] if isinstance(content, tuple) else content:
+        width = max(map(len, grid.rows), default=0)
+        rows = [row + [""] * (width - len(row)) for row in grid.rows]
+        found.append(Values(grid.name, rows, grid.format, grid.encoding, grid.title))
+    return found
+
+
+def _text_grid(text: bytes, encoding: str) -> Grid:
+    separator = "\t" if text.count(b"\t") > text.count(b"\n") else ","
+    try:
+        return Grid("", list(csv.reader(io.StringIO(text.decode(), newline=""), delimiter=separator)), "text", encoding)
+    except csv.Error as error:
+        raise Invalid(
+            Text(f"cannot be read ({error}). Export it again.", f"无法读取（{error}），请重新导出。")
+        ) from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -25,6 +26,31 @@ class Grid(NamedTuple):
     merged: Sequence[tuple[int, int, int]] = ()  # The column, first row and last row of cells merged downward.
     title: str = ""  # Text outside the rows.
     hidden_rows: Sequence[int] = ()  # The indexes of the rows that are hidden or filtered out, in order.
+
+
+class Values(NamedTuple):
+    """A sheet's cells as they are stored, for a reader that needs few of them as text. Its rows are of one width."""
+
+    name: str
+    rows: Sequence[Sequence[object]]
+    format: str
+    encoding: str | None = None
+    title: str = ""
+
+
+class Marks(NamedTuple):
+    """What calamine does not tell of a sheet. It gives an error as a blank, and 1.85% as 0.0185."""
+
+    faults: dict[tuple[int, int], str]  # By row and column: an error, or a formula that has no result.
+    percents: list[tuple[int, int]]
+    hidden_rows: list[int]
+
+
+NEVER_CALCULATED = "#FORMULA, never calculated"
+
+
+def is_percent(number_format: str) -> bool:
+    return "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
 
 
 def frame_of(rows: Rows, lines: Sequence[int], width: int) -> pl.DataFrame:

@@ -1,9 +1,10 @@
 import pytest
 
+import cashflow
 from tests import writers as w
-from tests.support import book, cli, forecast, refusal
+from tests.support import ROOT, book, cli, forecast, refusal, yuan
 
-ACCOUNTS = "fund,account\n000001,B880000001\n000001,899000001\n000001,000002"
+FAULTS = ROOT / "tests" / "faults" / "files"
 FLAT = [("100201", "活期存款", 500), ("基金资产净值:", "", 1000)]
 
 
@@ -54,3 +55,16 @@ def test_a_balance_given_in_both_places_must_agree(tmp_path):
     files = {"valuations/000001.xlsx": w.xlsx(w.flat_valuation("", "20261204", FLAT))}
     assert forecast(tmp_path, cash="500", files=files).positions["opening"][0] == 500
     assert '"500.00" is 501.00 at balances.csv:2' in cli("validate", book(tmp_path, cash="501", files=files)).err
+
+
+@pytest.mark.parametrize(
+    ("name", "cash"), [("valuation-two-market-value-columns", 900000), ("xls-directory-order", 500000)]
+)
+def test_tables_that_real_systems_write_oddly(name, cash):
+    assert cashflow.forecast(FAULTS / name).positions["opening"][0] == cash
+
+
+def test_a_class_pays_its_fee_on_its_own_net_assets():
+    """9,000,000 at 0.365% is 90 a day, for 31 days."""
+    flows = cashflow.forecast(FAULTS / "valuation-class-letter-from-code").flows
+    assert flows["amount"].to_list() == [yuan("-2,790.00")]

@@ -1,0 +1,106 @@
+"""Net assets, of the whole fund and of each share class (份额类别), from the rows under the accounts."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from cashflow.core.errors import Invalid
+from cashflow.core.money import show
+from cashflow.core.text import Text, clip
+from cashflow.feeds.valuation.account_tree import AccountTree, Total
+from cashflow.feeds.valuation.parsed import NetAssets
+
+_NET = re.compile(
+    r"[-—_]*(?:其中:?)?(?P<before>[A-Za-z][类级]?)?(?:基金|产品|计划|委托)?资产净值:?(?:其中)?(?P<after>.*)"
+)
+_TOTAL = re.compile("资产类?合计:?")
+_RATIO = re.compile(r"增长率|收益率|占比|比例|%|^\(?(?:[率占比]|日?增长)|^\(?[昨上前]一?日|^\(?[期年月]初")
+_BRACKETED = re.compile(r"\[.*\]")
+# A class's letter stands before 类, or ends its name. The letters of a code such as C00001 or ALW78A say nothing.
+_BEFORE_CLASS_WORD = re.compile(r"([A-Z])\)?(?:类|级|份额)")
+_ENDS_NAME = re.compile(r"(?:^|[^0-9A-Z]|ETF|LOF|FOF|(?<![0-9A-Z])\d{6}|[一-龥]\d+)([A-Z])(?:\(?\d{6}\)?)?$")
+_CODE = re.compile(r"[0-9A-Z]{6}")
+_PUNCTUATION = "()[]【】-—_:, "
+
+
+class Assets(NamedTuple):
+    net: tuple[NetAssets, ...]  # The whole fund's first.
+    total: int | None
+    notes: list[Text]
+    warnings: list[Text]
+
+
+def assets_of(tree: AccountTree) -> Assets:
+    rows: dict[str | None, list[NetAssets]] = defaultdict(list)
+    total = None
+    for row in tree.totals:
+        if total is None and _TOTAL.fullmatch(row.label):
+            total = tree.amount(row.cell, row.line)
+        elif (said := _class_words(row)) is not None and (nav := tree.amount(row.cell, row.line)) is not None:
+            share_class = _class_of(said)
+            if all(nav != other.nav for other in rows[share_class]) or share_class is None:
+                rows[share_class].append(NetAssets(share_class, nav, row.line))
+    if None not in rows:
+        raise Invalid(
+            Text(
+                "has no row of net assets (基金资产净值 or 资产净值), so it may be cut short. Export it again.",
+                "没有“基金资产净值”或“资产净值”行，可能被截断。请重新导出。",
+            )
+        )
+    unnamed = rows.pop(None)
+    whole = max(unnamed, key=lambda net: net.nav)  # No class is larger than its fund.
+    untold = [net for net in unnamed if net.nav not in (whole.nav, 0)]
+    untold += [net for same in rows.values() if len(same) > 1 for net in same]
+    classes = [same[0] for same in rows.values() if len(same) == 1 and same[0].nav]
+    net = (whole, *classes) if whole.nav else tuple(classes)
+    return Assets(net, total, _notes(whole, classes), [_untold(untold)] if untold else [])
+
+
+def _class_words(row: Total) -> str | None:
+    """What a row of net assets says of its class. None if it is some other row."""
+    found = _NET.fullmatch(row.label)
+    if not found or _RATIO.search(_BRACKETED.sub("", found["after"])):
+        return None
+    said = ((found["before"] or "") + found["after"]).strip(_PUNCTUATION)
+    if said in ("元", "合计", "总计", "本币", "人民币", "市值"):
+        return ""
+    beside = "".join(row.name.split())
+    beside = again["after"] if (again := _NET.fullmatch(beside)) else beside
+    # The name's cell may hold the class, but also the fund's own name, or the amount again.
+    return beside if not _letter(said) and (_letter(beside) or (not said and _CODE.fullmatch(beside))) else said
+
+
+def _letter(said: str) -> str | None:
+    words = said.upper().strip(_PUNCTUATION)
+    if letters := set(_BEFORE_CLASS_WORD.findall(words)):
+        return letters.pop() if len(letters) == 1 else None
+    found = _ENDS_NAME.search(words)
+    return found[1] if found and not _CODE.fullmatch(words.rpartition("[")[2]) else None
+
+
+def _class_of(said: str) -> str | None:
+    """Its letter, or else its code or its name just as the table has it."""
+    return _letter(said) or said.partition("]")[0].strip(_PUNCTUATION) or None
+
+
+def _notes(whole: NetAssets, classes: list[NetAssets]) -> list[Text]:
+    notes = []
+    for net in classes:
+        if len(name := clip(net.share_class)) > 1:
+            en = f'line {net.line} gives no class letter, so its class is "{name}". Use that in fees.'
+            notes.append(Text(en, f"第 {net.line} 行未写明份额类别字母，其类别记为“{name}”。费率表请用此名称。"))
+    if classes and (summed := sum(net.nav for net in classes)) != whole.nav:
+        en = f"the classes' net assets add up to {show(summed)}, not to the fund's {show(whole.nav)}"
+        notes.append(Text(en, f"各类份额资产净值合计 {show(summed)}，与产品的 {show(whole.nav)} 不符"))
+    return notes
+
+
+def _untold(rows: list[NetAssets]) -> Text:
+    lines = ", ".join(str(line) for line in sorted(net.line for net in rows))
+    return Text(
+        f"the share classes of the net assets on lines {lines} cannot be told apart, so they were not read. "
+        "Give each class's net assets in valuations.",
+        f"第 {lines} 行的资产净值分不清份额类别，未读取。请在估值数据中按类别填写资产净值。",
+    )
