@@ -70,9 +70,12 @@ def _check_extent(sheet: bytes) -> None:
 
 
 def _may_have_faults(sheet: bytes, calculated: bool) -> bool:
-    if (b'"e"' in sheet or b"'" in sheet) and _ERROR_CELL.search(sheet):
+    # The search for one byte is by far the quickest, and among plain cells these letters are rare.
+    start, end = sheet.find(b"sheetData") + len(b"sheetData"), sheet.rfind(b"sheetData")
+    if sheet.find(b"e", start, end) >= 0 and (b'"e"' in sheet or b"'" in sheet) and _ERROR_CELL.search(sheet):
         return True
-    return b"f>" in sheet and bool(_NO_RESULT.search(sheet) or (not calculated and _ZERO_RESULT.search(sheet)))
+    has_formulas = sheet.find(b"f", start, end) >= 0 and b"f>" in sheet
+    return has_formulas and bool(_NO_RESULT.search(sheet) or (not calculated and _ZERO_RESULT.search(sheet)))
 
 
 def _percent_styles(styles: bytes | None) -> set[str]:

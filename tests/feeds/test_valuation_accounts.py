@@ -244,6 +244,11 @@ def test_classes_that_cannot_be_told_apart_are_not_guessed(label):
     assert "lines 5, 6 cannot be told apart" in sheet.warnings[0].en
 
 
+def test_a_funds_name_beside_its_net_assets_is_no_class():
+    sheet = parsed(net=[("基金资产净值:", "示例量化A", 1000)], write=w.text)
+    assert [(net.share_class, net.nav) for net in sheet.net_assets] == [(None, 100000)]
+
+
 def test_a_record_comes_back_from_json_as_it_was():
     for sheet in (parsed(*DOTTED, ("1021.51", "期货", 1), ("2203", "应付赎回款", "?")), parsed(net=[])):
         again = Parsed.from_plain(json.loads(json.dumps(sheet)))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -19,10 +21,11 @@ _AMOUNT = BALANCES.column("amount")
 _MOST = LIMIT_FEN // 100 - 1
 _LAST = "\U0010ffff"
 _EXACT_DIGITS = 15  # Excel keeps no more of a code that it stores as a number.
-_ODD_CODE = re.compile(r"\n(?!\d{4}(?:[\dA-Z]*|\.\w\w[\w. -]*\w|\.\w\w)\n)", re.ASCII)
+_ODD_CODE = re.compile(r"\n(?![0-9]{4}[0-9A-Z]*+\n|[0-9]{4}\.[0-9A-Z]{2}[0-9A-Z_. -]*+(?<![. ])\n)")
 
 _ONE_DIGIT_PARENT = re.compile(r"\n\d{4}\.\d\.")
 _CHINESE = re.compile("－*[一-龥]")
+_cleaned = functools.lru_cache(maxsize=2**14, typed=True)(clean)  # The same names come in every table.
 
 
 class Total(NamedTuple):
@@ -47,7 +50,7 @@ class AccountTree:
         self.totals: list[Total] = []
         self.filled = len(body)  # How many rows are not blank.
         codes = self._codes(body, first_line)
-        order = sorted(range(len(codes)), key=codes.__getitem__)[codes.count("") :]
+        order = sorted(compress(range(len(codes)), codes), key=codes.__getitem__)
         self.codes = [codes[at] for at in order]
         self.rows = [body[at] for at in order]
         self.lines = [at + first_line for at in order]
@@ -56,7 +59,7 @@ class AccountTree:
     def _codes(self, body: Cells, first_line: int) -> list[str]:
         """A code for each row, which is "" where it has none. One search finds the few that need tidying."""
         cells = list(map(itemgetter(self.heading.code), body))
-        codes = [cell if type(cell) is str and "\n" not in cell else "" for cell in cells]
+        codes = [cell if isinstance(cell, str) and "\n" not in cell else "" for cell in cells]
         joined, at, passed = "\n".join(["", *codes, ""]), 0, 0
         for odd in _ODD_CODE.finditer(joined):
             at += joined.count("\n", passed, odd.start())
@@ -115,10 +118,10 @@ class AccountTree:
         return self.codes[account].rstrip(".")
 
     def name(self, account: int) -> str:
-        return clean(self.rows[account][self.heading.name])
+        return _cleaned(self.rows[account][self.heading.name])
 
     def text(self, account: int, column: int | None) -> str:
-        return "" if column is None else clean(self.rows[account][column])
+        return "" if column is None else _cleaned(self.rows[account][column])
 
     def value(self, account: int) -> int | None:
         """Its 市值 in fen, or None if that is blank."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from cashflow.core.errors import Invalid
 from cashflow.core.money import show
 from cashflow.core.text import Text, clip
-from cashflow.feeds.valuation.account_tree import AccountTree, Total
+from cashflow.feeds.valuation.account_tree import AccountTree
 from cashflow.feeds.valuation.parsed import NetAssets
 
 _NET = re.compile(
@@ -33,15 +33,8 @@ class Assets(NamedTuple):
 
 
 def assets_of(tree: AccountTree) -> Assets:
-    rows: dict[str | None, list[NetAssets]] = defaultdict(list)
-    total = None
-    for row in tree.totals:
-        if total is None and _TOTAL.fullmatch(row.label):
-            total = tree.amount(row.cell, row.line)
-        elif (said := _class_words(row)) is not None and (nav := tree.amount(row.cell, row.line)) is not None:
-            share_class = _class_of(said)
-            if all(nav != other.nav for other in rows[share_class]) or share_class is None:
-                rows[share_class].append(NetAssets(share_class, nav, row.line))
+    total = next((tree.amount(row.cell, row.line) for row in tree.totals if _TOTAL.fullmatch(row.label)), None)
+    rows = _by_class(tree)
     if None not in rows:
         raise Invalid(
             Text(
@@ -58,18 +51,30 @@ def assets_of(tree: AccountTree) -> Assets:
     return Assets(net, total, _notes(whole, classes), [_untold(untold)] if untold else [])
 
 
-def _class_words(row: Total) -> str | None:
-    """What a row of net assets says of its class. None if it is some other row."""
-    found = _NET.fullmatch(row.label)
+def _by_class(tree: AccountTree) -> dict[str | None, list[NetAssets]]:
+    stated = [
+        (row, said, nav)
+        for row in tree.totals
+        if (said := _class_words(row.label)) is not None and (nav := tree.amount(row.cell, row.line)) is not None
+    ]
+    whole = max((nav for _, said, nav in stated if not said), default=None)
+    rows: dict[str | None, list[NetAssets]] = defaultdict(list)
+    for row, said, nav in stated:
+        # The name's cell may hold the class. Beside the whole fund's row it holds the fund's name, if anything.
+        is_whole = not said and nav == whole and None not in rows
+        share_class = None if is_whole else _class_of(said, "".join(row.name.split()))
+        if share_class is None or all(nav != other.nav for other in rows[share_class]):
+            rows[share_class].append(NetAssets(share_class, nav, row.line))
+    return rows
+
+
+def _class_words(label: str) -> str | None:
+    """What a label of net assets says of its class. None if it is some other label."""
+    found = _NET.fullmatch(label)
     if not found or _RATIO.search(_BRACKETED.sub("", found["after"])):
         return None
     said = ((found["before"] or "") + found["after"]).strip(_PUNCTUATION)
-    if said in ("元", "合计", "总计", "本币", "人民币", "市值"):
-        return ""
-    beside = "".join(row.name.split())
-    beside = again["after"] if (again := _NET.fullmatch(beside)) else beside
-    # The name's cell may hold the class, but also the fund's own name, or the amount again.
-    return beside if not _letter(said) and (_letter(beside) or (not said and _CODE.fullmatch(beside))) else said
+    return "" if said in ("元", "合计", "总计", "本币", "人民币", "市值") else said
 
 
 def _letter(said: str) -> str | None:
@@ -80,9 +85,10 @@ def _letter(said: str) -> str | None:
     return found[1] if found and not _CODE.fullmatch(words.rpartition("[")[2]) else None
 
 
-def _class_of(said: str) -> str | None:
+def _class_of(said: str, beside: str) -> str | None:
     """Its letter, or else its code or its name just as the table has it."""
-    return _letter(said) or said.partition("]")[0].strip(_PUNCTUATION) or None
+    own_words = said.partition("]")[0].strip(_PUNCTUATION) or (beside if _CODE.fullmatch(beside) else None)
+    return _letter(said) or _letter(beside) or own_words
 
 
 def _notes(whole: NetAssets, classes: list[NetAssets]) -> list[Text]:
