@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BLOCK = 2**20
+_SAMPLE, _BLOCK = 2**13, 2**20
 
 
 def to_utf8(data: bytes) -> tuple[bytes, str]:
@@ -59,5 +59,9 @@ def _mostly_utf8(data: bytes) -> bool:
     """GB18030 accepts nearly anything, so a UTF-8 file with a few cut names must be told from it."""
     first = re.search(rb"[\x80-\xff]", data)
     start = first.start() if first else 0
-    text = data[start : start + _BLOCK].decode("utf-8", "replace")
-    return len(re.findall("[\u4e00-\u9fff]", text)) > text.count("\ufffd")
+    for size in (_SAMPLE, _BLOCK):
+        text = data[start : start + size].decode("utf-8", "replace")
+        chinese, broken = len(re.findall("[\u4e00-\u9fff]", text)), text.count("\ufffd")
+        if broken > 500 + 4 * chinese:  # Far more than cut names would leave.
+            break
+    return chinese > broken

@@ -1,9 +1,10 @@
 """python -m tests.benchmarks FOLDER [NAME ...]
 
-The invented books are made in FOLDER on first use, and take about 2 GB. It needs a Unix system.
+The invented books are made in FOLDER on first use, and take about 5 GB. It needs a Unix system.
 """
 
 import functools
+import itertools
 import random
 import shutil
 import sys
@@ -17,6 +18,7 @@ from cashflow import Gate
 from cashflow.formats.dbf import Dbf
 from tests import writers
 from tests.benchmarks import books
+from tests.benchmarks.desk import Size, desk_book, write_event
 from tests.benchmarks.timing import alternate, cashflow, latencies, once, p99, python, report
 from tests.support import EXAMPLE, serving
 
@@ -55,8 +57,8 @@ def pending(folder):
         ]
         ours, copied, queried = alternate(5, forecast(folder, book), copy, sql)
         assert same_balances(folder / "out/2026-12-21/movements.parquet", folder / "sql/movements.parquet")
-        beside(f"{ending}, to a polars copy", ours, copied, 2.5)
-        beside(f"{ending}, to DuckDB", ours, queried, 0.9)
+        beside(f"{ending}, to a polars copy", ours, copied, 1.9)
+        beside(f"{ending}, to DuckDB", ours, queried, 0.85)
         report(f"{ending}, GB", ours.gigabytes, 2.5, f"copy {copied.gigabytes:.2f}, DuckDB {queried.gigabytes:.2f}")
 
 
@@ -73,6 +75,39 @@ def history(folder):
     bases = pl.read_parquet(folder / "out/2026-12-21/reserves.parquet")["basis"]
     assert set(bases) == {"estimated"}
     report("50 million rows of history, GB", run.gigabytes, 4, f"{run.seconds:.1f} s")
+
+
+def first_run(folder, book):
+    def command():
+        shutil.rmtree(folder / "first", ignore_errors=True)
+        return forecast(folder, book, "first")
+
+    return command
+
+
+def desk(folder):
+    book, amounts = desk_book(folder / "desk"), itertools.count(2)
+
+    def rerun(*options):
+        write_event(book, next(amounts))
+        return [*forecast(folder, book, "first"), *options]
+
+    floor = [sys.executable, Path(__file__).with_name("floor.py"), book]
+    opened, first, again, reported = alternate(3, floor, first_run(folder, book), rerun, lambda: rerun("--report"))
+    assert pl.read_parquet(folder / "first/2026-12-21/alerts.parquet")["fund"].drop_nulls().n_unique() == 3
+    beside("a desk's first run, to the floor", first, opened, 1.5)
+    beside("a rerun, to the floor", again, opened, 0.5)
+    beside("a rerun with --report, to the floor", reported, opened, 1)
+    most = max(run.gigabytes for run in (first, again, reported))
+    report("a desk, GB", most, 1.5, f"the floor {opened.gigabytes:.2f}")
+
+
+def desks(folder):
+    """Ten desks in one book have ten times the files, the rows and the funds."""
+    both = desk_book(folder / "desks", Size(desks=10)), desk_book(folder / "desk")
+    ten, one = alternate(1, *(first_run(folder, book) for book in both))
+    beside("10 x the files", ten, one, 11)
+    report("GB with 10 x the files", ten.gigabytes, None, f"{one.gigabytes:.2f} for one desk")
 
 
 def example(folder):
@@ -154,7 +189,7 @@ def dbf(folder):
 
 
 if __name__ == "__main__":
-    known = {run.__name__: run for run in (pending, scaling, history, example, gate, dbf)}
+    known = {run.__name__: run for run in (pending, scaling, history, desk, desks, example, gate, dbf)}
     if len(sys.argv) < 2 or set(sys.argv[2:]) - set(known):
         sys.exit(f"{__doc__}\nNames: {', '.join(known)}")
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)

@@ -23,6 +23,8 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 
 
 def once(command):
+    """A command may be a function, which makes things ready and gives the command."""
+    command = command() if callable(command) else command
     seconds, peak = subprocess.check_output([sys.executable, "-c", LAUNCHER, *map(str, command)]).split()
     return Measure(float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9)
 
