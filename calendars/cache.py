@@ -12,7 +12,7 @@ from pathlib import Path
 
 from calendars.days import Schedule
 
-_LAYOUT = 1  # Raise it when `sources.build` changes.
+_LAYOUT = 2  # Raise it when `sources.build` changes.
 
 
 @functools.cache

@@ -32,9 +32,9 @@ def build(versions: dict[str, str]) -> Schedule:
         return "".join("1" if day in open_days else "0" for day in days)
 
     def coverage(year: int) -> str:
-        if date(year, 12, 31) <= shanghai_end:
-            return CONFIRMED
-        return PROVISIONAL if year in scheduled else UNKNOWN
+        """The exchanges' own list has no make-up days, so it takes both sources to confirm a year."""
+        known = (date(year, 12, 31) <= shanghai_end, year in scheduled)
+        return CONFIRMED if all(known) else PROVISIONAL if any(known) else UNKNOWN
 
     return Schedule(
         exchange=mask(exchange),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from datetime import date
 from pathlib import Path
 
@@ -63,8 +62,8 @@ def _live_holds(out: Path, staged: Path, as_of: date) -> tuple[list[Hold] | None
             )
             findings.append(Finding("holds_unreadable", None, as_of, text))
     try:
-        with contextlib.closing(Holds(out)) as store, store.transaction():
-            return store.live(as_of), findings
+        store = Holds(out)
+        return store.read(lambda: store.live(as_of)), findings
     except NewerFormat:
         raise
     except Unavailable as error:

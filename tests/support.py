@@ -21,6 +21,7 @@ from cashflow.cli.main import run
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "data" / "example"
 CASES = ROOT / "tests" / "cases"
+FAULTS = ROOT / "tests" / "faults"
 TRADE = "fund,trade_date,market,product,side,amount,fees"
 
 
@@ -101,3 +102,9 @@ def serving(out, now, **environment):
                 yield client, server
         finally:
             server.kill()
+
+
+def shortfalls(result):
+    """Each as "MM-DD HH:MM amount"."""
+    short = result.alerts.filter(result.alerts["code"].str.ends_with("shortfall"))
+    return [f"{d:%m-%d} {t} {a}" for d, t, a in short.select("date", "time", "amount").rows()]

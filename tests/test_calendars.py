@@ -143,3 +143,13 @@ def test_an_upgraded_library_gets_a_new_cache(tmp_path, monkeypatch):
     cache.schedule.__wrapped__()
     monkeypatch.setattr(cache, "_version", lambda package: "99")
     assert cache.schedule.__wrapped__().versions["holidays"] == "99"
+
+
+def test_a_year_whose_make_up_days_are_unknown_is_not_confirmed(monkeypatch):
+    from calendars import sources
+
+    state = sources.holidays.country_holidays("CN", years=range(2014, 2050))
+    state.weekend_workdays = {day for day in state.weekend_workdays if day.year < 2026}
+    monkeypatch.setattr(sources.holidays, "country_holidays", lambda *_, **__: state)
+    built = Calendars(sources.build({}))
+    assert [built.coverage(year) for year in (2025, 2026, 2049)] == ["confirmed", "provisional", "unknown"]

@@ -22,7 +22,7 @@ from cashflow.flows.plan import MARKETS, Shape
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.states import cash_states
 from cashflow.ladder.whatif import Cash, Trial, boundary
-from cashflow.schema.vocabulary import REPO_TENORS
+from cashflow.schema.securities import REPO_TENORS
 
 _TENORS = sorted(set(REPO_TENORS.values()))
 _DAYS_BACK = 8

@@ -121,6 +121,7 @@ class FundCodes:
             text = Text(
                 f"has rows but no custody balance before {self._as_of}. Add its last close to balances, or "
                 "correct the code. If it is an account or a name, map it to its fund in accounts.",
-                f"有数据，但没有 {self._as_of} 之前的托管户余额。请在余额表中补上，或更正代码；如为账户或名称，请在账户表中对应到产品。",
+                f"有数据，但没有 {self._as_of} 之前的托管户余额。请在余额表中补上，或更正代码；"
+                "如为账户或名称，请在账户表中对应到产品。",
             )
             problems.add(Problem(source, line, "fund", named.then(text), fund))

@@ -116,9 +116,7 @@ def holds(
         _show(found, [hold.to_json() for hold in found] if json else None, lang)
         return
     store = Holds(out)
-    with store.transaction():
-        events = store.events(beijing(now).date())
-    store.close()
+    events = store.read(lambda: store.events(beijing(now).date()))
     if json:
         common.say_json(events)
     else:

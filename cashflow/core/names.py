@@ -93,6 +93,7 @@ ALERTS = {
     "possible_duplicate": Text("possible duplicate", "疑似重复"),
     "input_ignored": Text("input not read", "有内容未读取"),
     "unknown_code": Text("unknown business code", "业务代码未识别"),
+    "opening_missing": Text("maturity with no opening", "到期记录缺少首期"),
     "unbooked_fill": Text("fill not in the book", "成交未入账簿"),
     "holds_unreadable": Text("holds unreadable", "冻结记录不可用"),
 }

@@ -2,46 +2,68 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
 from cashflow.core.errors import Invalid
-from cashflow.core.spelling import code, fold
-from cashflow.core.text import Text
+from cashflow.core.spelling import clean, fold
+from cashflow.core.text import NOTHING, Text, clip
+from cashflow.feeds.reading import Reading
 from cashflow.feeds.table.headers import Header
 from cashflow.schema import vocabulary as words
-from cashflow.schema.cells import spellings
-from cashflow.schema.settings import Settings
+from cashflow.schema.cells import SKIP, CellReader, Undecided, spellings
+from cashflow.schema.securities import EXCHANGES, REPO_TENORS, check_listing, listed_product, listing
+from cashflow.schema.settings import Source
 
 # What the security code says, as a column of few values: a sample code of the same kind.
 HINTS = ["listing"]
-_MARKETS = spellings(words.MARKETS)
 _LINKS = spellings(words.LINKS)
 _OFF_EXCHANGE = {"HK": "stock", "IB": "bond", "OTC": "fund"}
 _STATEMENT_HEADERS = ("委托日期", "发生日期", "发生金额")
+# Exports give a clearing speed on every row, also where it says only what is usual.
+_USUAL_SPEEDS = {"SH": ("t+1",), "SZ": ("t+1",), "BJ": ("t+1",), "HK": ("t+1", "t+2"), "OTC": ("t+0",)}
+_ZERO = r"^[\s0.%-]*$"
+_NO_RATE = rf"{_ZERO}|^\s*(99|100)(\.\d*)?\s*$"  # Near 100, it is a bond's price.
+
+Row = dict[str, Any]
 
 
 class Adapter:
-    def __init__(self, header: Header, settings: Settings) -> None:
-        self.header, self.settings = header, settings
-        self._markets = _MARKETS | {
-            fold(k): _MARKETS.get(fold(v), "") for k, v in settings.values.get("market", {}).items()
-        }
+    def __init__(self, header: Header, settings: Source, readers: Mapping[str, CellReader]) -> None:
+        self.header, self.settings, self._readers = header, settings, readers
+
+    def _with_listing(self, cells: pl.DataFrame) -> pl.DataFrame:
+        securities = cells["security"].cast(pl.String).fill_null("")
+        distinct = securities.unique()
+        listings = [listing(security) for security in distinct]
+        told = all(name in cells.columns and not cells[name].has_nulls() for name in ("product", "market"))
+        told &= self.header.shown("product") == "product" and self.header.shown("market") == "market"
+        # Where the rows name their own product and market, only a code that could contradict them matters.
+        odd = [n.is_repo or n.in_hong_kong or n.is_b_share("SH") or n.is_b_share("SZ") for n in listings]
+        if told and not any(odd):
+            return cells
+        samples = [n.sample() if matters or not told else "" for n, matters in zip(listings, odd, strict=True)]
+        cells = cells.with_columns(listing=securities.replace_strict(distinct, samples, return_dtype=pl.String))
+        repos = [n.sample() for n in listings if n.is_repo]
+        if not (repos and "price" in cells.columns):
+            return cells
+        # An exchange repo's price is its rate.
+        price = pl.col("price").cast(pl.String)
+        stated = pl.col("rate").cast(pl.String) if "rate" in cells.columns else pl.lit(None, pl.String)
+        unset = stated.fill_null("").str.contains(_ZERO) & pl.col("listing").is_in(repos) & price.is_not_null()
+        rate = pl.when(~price.str.contains(_NO_RATE)).then(price)
+        return cells.with_columns(rate=pl.when(unset).then(rate).otherwise(stated))
 
     def prepare(self, cells: pl.DataFrame) -> pl.DataFrame:
         have = set(cells.columns)
-        canonical = self.header.shown("product") == "product" and "product" in have
-        if "security" in have and not (canonical and cells["product"].null_count() == 0):
-            securities = cells["security"].cast(pl.String).fill_null("")
-            distinct = securities.unique()
-            listing = securities.replace_strict(distinct, [_listing(s) for s in distinct], return_dtype=pl.String)
-            cells = cells.with_columns(listing=listing)
-            if "price" in have:  # An exchange repo's price is its rate.
-                price = pl.when(pl.col("listing").is_in(list(words.REPO_TENORS))).then(pl.col("price").cast(pl.String))
-                stated = pl.col("rate").cast(pl.String) if "rate" in have else pl.lit(None, pl.String)
-                unset = stated.is_null() | stated.str.contains(r"^[\s0.-]*$")
-                cells = cells.with_columns(rate=pl.when(unset & price.is_not_null()).then(price).otherwise(stated))
+        if self.header.shown("rate") != "rate":  # An export fills every cell, so its 0 is a blank.
+            rate = pl.col("rate").cast(pl.String)
+            cells = cells.with_columns(pl.when(~rate.str.contains(_ZERO)).then(rate))
+        if "security" in have:
+            cells = self._with_listing(cells)
         if {"security", "trade_id"} <= have and not cells["trade_id"].has_nulls():
             cells = cells.drop("security")  # From here on it only names a trade that has no id.
         spare = [name for name in ("quantity", "price") if name in have]
@@ -55,44 +77,80 @@ class Adapter:
             cells = cells.with_columns(pl.when(blank).then(n) for n in spare) if needed else cells.drop(spare)
         return cells
 
-    def tidy(self, raw: dict[str, Any]) -> dict[str, Any]:
-        """Exports give a clearing speed on every row, also where it says only what is usual."""
-        usual = {"SH": ("t+1",), "SZ": ("t+1",), "BJ": ("t+1",), "HK": ("t+1", "t+2"), "OTC": ("t+0",)}
-        if raw.get("settlement") and fold(raw["settlement"]) in usual.get(
-            self._markets.get(fold(raw["market"]), ""), ()
-        ):
-            return raw | {"settlement": None}
+    def _known(self, column: str, cell: object) -> str | None:
+        with contextlib.suppress(Invalid):
+            found: str | None = self._readers[column].read(cell)
+            return found
+        return None
+
+    def tidy(self, raw: Row) -> Row:
+        """The cells, with what the other cells of the row say for them."""
+        raw, spelt = dict(raw), clean(raw.get("side"))
+        if not clean(raw.get("market")):
+            raw["market"] = self._market(raw, spelt)
+        market = self._known("market", raw["market"])
+        if raw.get("settlement") and fold(raw["settlement"]) in _USUAL_SPEEDS.get(market or "", ()):
+            raw["settlement"] = None
+        if self._known("side", spelt) is None:
+            for mark in words.CANCELLING:
+                rest = spelt.removeprefix(mark) if spelt.startswith(mark) else spelt.removesuffix(mark)
+                if rest != spelt and (not rest or self._known("side", rest.strip("()-"))):
+                    return raw | {"side": rest.strip("()-") or "buy", "status": "cancelled", "undoes": bool(rest)}
         return raw
 
-    def complete(self, shape: dict[str, Any], raw: dict[str, Any]) -> None:
-        market, side, listing = shape["market"], shape["side"], raw.get("listing") or ""
-        listed = words.listed_product(market, listing)
-        if listed == "repo" and side in ("buy", "sell"):
-            raise Invalid(
-                Text(
-                    f'"{raw["side"]}" does not tell lending from borrowing, or a repo\'s opening from its '
-                    "maturity. Export 业务名称 too, or write lend or borrow.",
-                    f"“{raw['side']}”分不清正逆回购及首期、到期。请一并导出“业务名称”，或写 lend、borrow。",
-                ),
-                "side",
-            )
-        if listed == "repo" and not shape["tenor"]:
-            shape["tenor"] = words.REPO_TENORS.get(listing)
+    def _market(self, raw: Row, side: str) -> str | None:
+        listed = listing(raw.get("listing") or "")
+        if listed.market:
+            return listed.market
+        if "存款" in side + clean(raw.get("product")):
+            return "OTC"
+        # Shenzhen's shares and off-exchange funds have the same codes, so only the row's own words can choose.
+        shares = side.startswith(("证券", "股票")) or self._known("product", raw.get("product")) == "stock"
+        return "SZ" if shares and listed.digits.startswith(("000", "001", "002", "003")) else None
+
+    def marks(self, shape: Row, raw: Row) -> Row:
+        """What matters even in a row that gives no flow."""
+        b_share = listing(raw.get("listing") or "").is_b_share(shape["market"])
+        return {"b_share": b_share, "undoes": raw.get("undoes", False)}
+
+    def complete(self, shape: Row, raw: Row) -> None:
+        market, side, spelt = shape["market"], shape["side"], clean(raw["side"])
+        listed = listing(raw.get("listing") or "")
+        check_listing(listed, market, side, spelt)
+        if listed.is_repo and market in EXCHANGES and not shape["tenor"]:
+            shape["tenor"] = REPO_TENORS.get(listed.digits)
         if shape["product"] is None:
-            shape["product"] = self._product(market, side, str(raw["side"]), listed)
+            shape["product"] = self._product(market, side, spelt, listed_product(market, listed.digits))
+        if market in EXCHANGES and spelt.startswith(words.OFF_NET_REPO) and shape["product"] == "repo":
+            shape["settlement"] = shape["settlement"] or "t0"
+        if clean(raw.get("status")) in words.PART_FILLED.split() and side in ("sell", "borrow"):
+            self._check_filled()
         if market == "HK":
             shape["link"] = _LINKS.get(fold(raw["market"]))
-            shape["currency"] = self._connect_currency(shape["currency"])
+            shape["cash_date"] = shape["cash_date"] or shape["connect_cash_date"]
+            self._check_connect_date(shape)
+            shape["currency"] = self._connect_currency(shape)
         elif shape["currency"] == "HKD":
             raise Invalid(Text("only a Connect trade can be in HKD.", "只有港股通成交可以港币计。"), "currency")
+
+    def _check_filled(self) -> None:
+        size = "amount" if "amount" in self.header.places else "quantity"
+        if not self.header.shown(size).startswith("成交"):
+            text = Text(
+                f'the order is only part filled, and "{self.header.shown(size)}" could be what was ordered. Export '
+                "成交金额, or give the filled amount and no status.",
+                f"该委托只是部分成交，而“{self.header.shown(size)}”可能是委托数。请导出“成交金额”，或填已成交金额并清空状态。",
+            )
+            raise Undecided(text, "status")
 
     def _product(self, market: str, side: str, spelt: str, listed: str | None) -> str:
         spelt += self.settings.values.get("side", {}).get(spelt.strip(), "")
         hinted = next((product for word, product in words.SIDE_PRODUCTS.items() if word in spelt), None)
-        if side in ("lend", "borrow"):
+        if side not in ("buy", "sell"):
             return hinted or ("deposit" if market == "OTC" else "repo")
         exported = "product" not in self.header.places
-        if product := hinted or listed or (_OFF_EXCHANGE.get(market) if exported else None):
+        # A code outranks a loose word: 股票卖出 of 510300 sells an ETF.
+        if product := listed or hinted or (_OFF_EXCHANGE.get(market) if exported else None):
             return product
         raise Invalid(
             Text(
@@ -102,42 +160,70 @@ class Adapter:
             "product",
         )
 
-    def _connect_currency(self, stated: str | None) -> str:
-        """A broker's statement dates a Connect row on its cash date, and gives its amount in CNY."""
-        chosen = self.settings.connect_amounts
-        marks = [name for name in _STATEMENT_HEADERS if name in self.header.names]
-        mapped = self.header.shown("trade_date") in self.settings.columns.get("trades", {}).get("trade_date", "").split(
-            "\n"
+    def _statement_marks(self) -> list[str]:
+        return [name for name in _STATEMENT_HEADERS if name in self.header.names]
+
+    def _check_connect_date(self, shape: Row) -> None:
+        """A broker's statement dates a Connect row on its cash date."""
+        dated, marks = self.header.shown("trade_date"), self._statement_marks()
+        mapped = dated == "trade_date" or dated in self.settings.columns.get("trade_date", "").split("\n")
+        if mapped or shape["cash_date"] or not marks:
+            return
+        ordered = (
+            Text(', which is "委托日期" in a statement', "（对账单中即“委托日期”）") if "委托日期" in marks else NOTHING
         )
-        if marks and not mapped and self.header.shown("trade_date") != "trade_date":
-            likely = "委托日期" if "委托日期" in marks else self.header.shown("trade_date")
-            line = f'[columns.trades] trade_date = "{likely}"'
-            raise Invalid(
-                Text(
-                    "for a Connect row this could be the trade date or, as in a broker's statement, the cash "
-                    f"date. Say in book.toml which column is the trade date, {line}, and whether "
-                    'connect_amounts = "HKD" or "CNY".',
-                    "港股通行的此列可能是成交日，也可能像券商对账单那样是交收日。请在 book.toml 中指明成交日："
-                    f'{line}，并写 connect_amounts = "HKD" 或 "CNY"。',
-                ),
-                "trade_date",
-            )
-        doubtful = stated == "CNY" or self.header.says_yuan("amount") or (marks and not stated)
+        text = Text(
+            "for a Connect row this could be the trade date or, as in a broker's statement, the cash date. Under "
+            f'[sources."GLOB".columns] or [columns.trades] in book.toml, name either the header that is trade_date'
+            f"{ordered.en} (a purchase is then paid on T+1, and a sale arrives on T+3), or the one that is "
+            "connect_cash_date (the cash then moves on that very day).",
+            "港股通行的此列可能是成交日，也可能像券商对账单那样是资金收付日。"
+            f'请在 book.toml 的 [sources."文件名".columns] 或 [columns.trades] 下指明：哪一列是 trade_date{ordered.zh}'
+            "，则买入 T+1 付款、卖出 T+3 到账；或哪一列是 connect_cash_date，则资金即在当日收付。",
+        )
+        raise Undecided(text, "trade_date")
+
+    def _connect_currency(self, shape: Row) -> str:
+        """A broker's statement gives a Connect amount in CNY, but an order system may only name the fund's currency."""
+        stated: str | None = shape["currency"]
+        chosen = self.settings.connect_amounts
+        if stated and not chosen and ("currency" in self.header.given or shape["cash_date"]):
+            return stated
+        doubtful = stated == "CNY" or self.header.says_yuan("amount") or (self._statement_marks() and not stated)
         if doubtful and not chosen:
-            raise Invalid(
-                Text(
-                    'a Connect amount here could be in HKD or already in CNY. Put connect_amounts = "HKD" or '
-                    '"CNY" in book.toml.',
-                    '港股通金额可能是港币或人民币。请在 book.toml 中写 connect_amounts = "HKD" 或 "CNY"。',
-                ),
-                "amount",
+            text = Text(
+                "a Connect amount here could be in HKD or already in CNY. In book.toml, for the book or under "
+                '[sources."GLOB"], set connect_amounts to "HKD" (it is converted) or "CNY" (it is taken as it is).',
+                '港股通金额可能是港币或人民币。请在 book.toml 中（全局或 [sources."文件名"] 下）'
+                '将 connect_amounts 设为 "HKD"（按汇率折算）或 "CNY"（不再折算）。',
             )
+            raise Undecided(text, "amount")
         # A file with its own rates is in HKD, whatever the book says of its statements.
         return chosen if chosen and (doubtful or not (stated or "fx_rate" in self.header.places)) else "HKD"
 
 
-def _listing(security: str) -> str:
-    digits = code(security).upper().removeprefix("SH").removeprefix("SZ").partition(".")[0].zfill(6)
-    if not security.strip() or not digits.isdigit() or len(digits) > 6:
-        return ""
-    return digits if digits.startswith(("204", "1318")) else digits[:2] + "0000"
+def without_undone(rows: pl.DataFrame, shapes: list[Row], reading: Reading) -> pl.DataFrame:
+    """A row named as a cancellation may undo another row of the file. A receipt that it equals is then in doubt."""
+    if not any(shape["undoes"] for shape in shapes):
+        return rows
+    facts = pl.DataFrame(
+        {
+            "deal": [f"{s['trade_date']} {s['market']} {s['side']}" for s in shapes],
+            "undoes": [s["undoes"] for s in shapes],
+            "receipt": [s["side"] in ("sell", "borrow") and s["status"] not in ("cancelled", SKIP) for s in shapes],
+        }
+    )
+    key = ["fund", "deal", "amount"]
+    both = rows.select("fund", "amount", "line").hstack(facts[rows["shape"]])
+    both = both.with_columns(nth=pl.int_range(pl.len()).over(*key, "undoes", "receipt"))
+    undone = both.filter("receipt").join(both.filter("undoes"), on=[*key, "nth"], how="semi")["line"].sort()
+    if len(undone):
+        lines = clip(", ".join(map(str, undone)))
+        reading.warnings.append(
+            Text(
+                f"the receipt on line {lines} equals a cancellation in the file, and is not counted. If it stands, "
+                "delete the cancellation.",
+                f"第 {lines} 行的收款与文件中的撤单记录相同，未计入。如该笔有效，请删除撤单记录。",
+            )
+        )
+    return rows.filter(~pl.col("line").is_in(undone.implode()))

@@ -27,7 +27,8 @@ class Reading:
     encoding: str | None = None
     header_row: int | None = None
     columns: dict[str, str] = field(default_factory=dict)  # Our name -> the file's header.
-    ignored: dict[str, str | None] = field(default_factory=dict)  # A header -> the column it may be.
+    settings: dict[str, str] = field(default_factory=dict)  # Each line of book.toml that bears on it, and its value.
+    ignored: dict[str, str | None] = field(default_factory=dict)  # A header -> the column that it nearly spells.
     used: int = 0
     total: int = 0  # The amounts of the rows used, in fen: a control total.
     mark: int = 0  # Their amounts without signs, quantities and prices: it tells files apart where `total` is 0.

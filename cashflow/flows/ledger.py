@@ -38,6 +38,7 @@ _LEG: dict[str, Any] = {
     "traded": pl.Date,
     "opened": pl.Date,
     "link": pl.String,
+    "cash_on": pl.Date,
     "from_csdc": pl.Boolean,
 }
 

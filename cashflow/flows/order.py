@@ -16,9 +16,13 @@ from cashflow.flows.amounts import NEEDS
 from cashflow.flows.plan import Plan, Shape, plan_trade
 from cashflow.schema.cells import CellReader
 from cashflow.schema.inputs import LEAST_HKD_RATE, TRADES
+from cashflow.schema.securities import check_listing, listing
+from cashflow.schema.vocabulary import SIDES
 from cashflow.terms.timing import Route, Timing
 
-_COLUMNS = {column.name: column for column in TRADES.columns if column.name not in ("status", "currency")}
+_ONLY_IN_A_BOOK = ("status", "currency", "cash_date", "connect_cash_date")
+_COLUMNS = {column.name: column for column in TRADES.columns if column.name not in _ONLY_IN_A_BOOK}
+_COLUMNS |= {"side": _COLUMNS["side"]._replace(choices=SIDES)}
 _COLUMNS |= {"product": _COLUMNS["product"]._replace(required=True)}
 _COLUMNS |= {"trade_date": _COLUMNS["trade_date"]._replace(required=False)}
 _REQUIRED = [name for name, column in _COLUMNS.items() if column.required]
@@ -79,6 +83,8 @@ def read_order(given: Mapping[str, Any], day: date) -> tuple[Order, str | None]:
             Text(f"an order trades today, {day}. Leave it out.", f"指令的成交日即今天 {day}，无须填写。"), "trade_date"
         )
     shape, amount = Shape.of(values | {"trade_date": day}), values.get("amount")
+    if values.get("security"):
+        check_listing(listing(values["security"]), shape.market, shape.side, str(given["side"]))
     if amount is None and shape.product in amounts.PRICED:
         amount = amounts.amount_of(values.get("quantity") or 0, values.get("price") or 0)
     if not amount or amount >= LIMIT_FEN:

@@ -11,6 +11,7 @@ from math import gcd
 from typing import Any, NamedTuple
 
 from calendars.days import CalendarError
+from cashflow.core.clock import day_of
 from cashflow.core.errors import Invalid
 from cashflow.core.money import PERCENT
 from cashflow.core.text import Text, one_of
@@ -50,6 +51,7 @@ class Shape(NamedTuple):
     status: str | None = None
     currency: str | None = None
     link: str | None = None
+    cash_date: date | None = None
 
     @property
     def paying(self) -> bool:
@@ -85,12 +87,24 @@ class Plan(NamedTuple):
 
 def plan_trade(shape: Shape, timing: Timing, even_if_shut: bool = False) -> Plan:
     try:
+        shape = _from_cash_date(shape, timing) if shape.cash_date else shape
         channel = _channel(shape)
         if not even_if_shut:
             _check_open(shape, timing)
         return _plan(shape, channel, timing)
     except CalendarError as error:
         raise Invalid(Text(error.en, error.zh), "tenor" if shape.tenor else "trade_date") from None
+
+
+def _from_cash_date(shape: Shape, timing: Timing) -> Shape:
+    """A row that has only the day of its cash was dealt as many days before as its channel takes to settle."""
+    day = timing.calendars.interbank.next_or_same(shape.cash_date or shape.trade_date)
+    channel = MARKETS[shape.market].channels.get(shape.settlement)
+    if channel not in ("exchange", "connect"):
+        return shape._replace(cash_date=day, settle_date=None if channel in ("t0", "t0_recall") else day)
+    rule = timing.rule(f"{channel}.settlement", day)
+    dealt = shape.trade_date if shape.trade_date < day else timing.calendars[rule.calendar].shift(day, -rule.days)
+    return shape._replace(trade_date=dealt, cash_date=day, settle_date=None)
 
 
 def _plan(shape: Shape, channel: str, timing: Timing) -> Plan:
@@ -101,12 +115,16 @@ def _plan(shape: Shape, channel: str, timing: Timing) -> Plan:
         channel, base, kind, paying, shape.settle_time, False, shape.market, shape.product, day, link=shape.link
     )
 
+    if shape.cash_date and {day_of(at) for at in timing.route(first).span()} != {shape.cash_date}:
+        first = first._replace(cash_on=shape.cash_date)
+
     second, days, year = None, 0, 1
     if shape.side in _REPO:
         on_exchange = shape.market not in ("IB", "OTC")
         calendar = timing.calendars["exchange" if on_exchange else "interbank"]
         maturity = calendar.next_or_same(base + timedelta(shape.tenor or 0))
-        second = first._replace(base=maturity, kind=f"{kind}_maturity", paying=not paying, time=None, opened=base)
+        second = first._replace(base=maturity, kind=f"{kind}_maturity", paying=not paying, opened=base)
+        second = second._replace(time=None, cash_on=None)
         days = repo_days(first, maturity, timing)
         convention = "exchange_repo" if on_exchange else "interbank_repo" if shape.market == "IB" else "deposit"
         year = timing.rule(f"year_days.{convention}", day).days

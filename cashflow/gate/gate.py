@@ -16,7 +16,7 @@ from cashflow.flows.order import Order, Priced, read_order
 from cashflow.gate import refusals
 from cashflow.gate.answers import BasketDecision, Decision, HoldStatus
 from cashflow.gate.decide import decide
-from cashflow.gate.holds import Hold, Holds
+from cashflow.gate.holds import Hold, Holds, patiently
 from cashflow.gate.position import Position, standing, status
 from cashflow.ladder.whatif import Cash
 from cashflow.schema.cells import CellReader
@@ -39,6 +39,7 @@ class Gate:
     def __init__(self, out: str | Path) -> None:
         self._out = Path(out).absolute()
         self._holds, self._lock = Holds(self._out), threading.Lock()
+        self._writers = threading.Lock()
         self._state: State | None = None
         self._positions: dict[str, Position] = {}
 
@@ -124,6 +125,18 @@ class Gate:
         return self._state
 
     def _consult(self, today: date, writing: bool, work: Callable[[State], T]) -> T:
+        return self._in_turns(writing, lambda: self._try(today, writing, work))
+
+    def _in_turns(self, writing: bool, attempt: Callable[[], T]) -> T:
+        """Only one writer at a time stands in line with the checks, and none keeps its place while it waits."""
+
+        def alone() -> T:
+            with self._writers:
+                return attempt()
+
+        return patiently(alone if writing else attempt)
+
+    def _try(self, today: date, writing: bool, work: Callable[[State], T]) -> T:
         """Runs `work` in one transaction on one forecast, and again if a rerun lands meanwhile."""
         waits = iter(_WAITS)
         with self._lock:
@@ -215,6 +228,9 @@ class Gate:
 
     def _change(self, order_id: str, now: Moment, action: str, change: Callable[[Hold], Hold]) -> HoldStatus:
         moment, name = beijing(now), refusals.read_id(order_id)
+        return self._in_turns(True, lambda: self._try_change(name, moment, action, change))
+
+    def _try_change(self, name: str, moment: datetime, action: str, change: Callable[[Hold], Hold]) -> HoldStatus:
         with self._lock, self._holds.transaction(writing=True) as reopened:
             if reopened:
                 self._positions = {}

@@ -6,10 +6,11 @@ import contextlib
 import json
 import os
 import sqlite3
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from cashflow.core.errors import Unavailable
 from cashflow.core.money import to_decimal
@@ -17,8 +18,10 @@ from cashflow.core.text import Text
 from cashflow.flows.order import Order
 from cashflow.store.format_numbers import HOLDS_FORMAT, check_version
 
+T = TypeVar("T")
 NAME = "holds.sqlite"
-_BUSY_SECONDS = 60
+BUSY_SECONDS = 20
+_ONE_TRY = 0.02  # While a writer waits, SQLite lets no reader in. So it waits in short turns.
 _GRACE = timedelta(30)  # A changed calendar can move a fill's last cash day.
 _SCHEMA = f"""
 BEGIN;
@@ -60,6 +63,31 @@ class Hold(NamedTuple):
         return max(self.filled + (self.unfilled(today) if self.order.paying else 0) - booked, 0)
 
 
+class Busy(Unavailable):
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            Text(
+                f"Another program is using {path}, so nothing was held or changed. Close that program (a database "
+                "viewer or a backup, perhaps) and try again. The file is sound: leave it where it is.",
+                f"{path} 正被其他程序占用，本次未冻结也未改动。请关闭该程序（如数据库查看工具、备份程序）后重试。"
+                "文件本身完好，请勿移动。",
+            )
+        )
+
+
+def patiently(attempt: Callable[[], T]) -> T:
+    """Tries again while the store is busy. Between tries, others have their turn."""
+    deadline, pause = time.monotonic() + BUSY_SECONDS, 0.002
+    while True:
+        try:
+            return attempt()
+        except Busy:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(pause)
+            pause = min(pause * 2, 0.1)
+
+
 def create(path: Path) -> None:
     with contextlib.closing(sqlite3.connect(path)) as database:
         database.executescript(_SCHEMA)
@@ -69,9 +97,9 @@ class Holds:
     """It keeps the rollback journal: SQLite's write-ahead log does not work on a shared drive."""
 
     def __init__(self, out: Path) -> None:
-        self.path = out / NAME
+        self.path, self._fresh = out / NAME, False
         self._database: sqlite3.Connection | None = None
-        self._opened: tuple[int, int] | None = None
+        self._opened: tuple[int | None, int] | None = None
 
     def close(self) -> None:
         if self._database and self._opened and self._opened[1] == os.getpid():
@@ -82,10 +110,11 @@ class Holds:
     def transaction(self, writing: bool = False) -> Iterator[bool]:
         """It gives True if the store was opened anew, so that nothing read before holds."""
         try:
-            reopened = self._connect()
-            self._run("BEGIN IMMEDIATE" if writing else "BEGIN")
+            self._fresh |= self._connect()
+            self._run("BEGIN EXCLUSIVE" if writing else "BEGIN")
             try:
                 self._check_version()
+                reopened, self._fresh = self._fresh, False
                 yield reopened
                 self._run("COMMIT")
             except BaseException:
@@ -93,8 +122,20 @@ class Holds:
                     self._database.rollback()
                 raise
         except (sqlite3.Error, json.JSONDecodeError) as error:
+            if getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+                raise Busy(self.path) from None
             self.close()
             raise self._unusable(error) from None
+
+    def read(self, query: Callable[[], T]) -> T:
+        """For a program that opens the store for one answer."""
+
+        def attempt() -> T:
+            with self.transaction():
+                return query()
+
+        with contextlib.closing(self):
+            return patiently(attempt)
 
     def _connect(self) -> bool:
         try:
@@ -104,12 +145,11 @@ class Holds:
         if identity == self._opened:
             return False
         self.close()
-        self._database = sqlite3.connect(
-            self.path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
-        )
-        self._opened = identity
+        self._database = sqlite3.connect(self.path, timeout=_ONE_TRY, isolation_level=None, check_same_thread=False)
+        self._opened = None, os.getpid()
         self._run("PRAGMA journal_mode = TRUNCATE")
         self._run("PRAGMA synchronous = FULL")
+        self._opened = identity
         return True
 
     def _check_version(self) -> None:

@@ -7,8 +7,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, get_type_hints
 
+from anyio import CapacityLimiter, to_thread
 from fastapi import FastAPI, Request
-from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr, create_model
@@ -20,6 +20,7 @@ from cashflow.gate.answers import Decision, HoldStatus
 from cashflow.gate.gate import MOST_ORDERS, Gate
 from cashflow.gate.guard import Guard
 
+_WRITERS = 32
 Value = StrictStr | StrictInt | StrictFloat | None
 
 
@@ -80,6 +81,7 @@ def build(out: Path, token: str | None = None, now: datetime | None = None, lang
     gate = Gate(out)
     app = FastAPI(title="cashflow pre-trade check", version=__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, token=token)
+    writers = CapacityLimiter(_WRITERS)
     post: Callable[..., Any] = functools.partial(app.post, responses=_FAILURES)
 
     @app.exception_handler(CashflowError)
@@ -94,15 +96,13 @@ def build(out: Path, token: str | None = None, now: datetime | None = None, lang
         return JSONResponse({"error": f"{place}: {first['msg']}"}, 422)
 
     @app.get("/health", responses={503: _FAILURES[503]})
-    async def health() -> JSONResponse:
+    def health() -> JSONResponse:
         """200 when today's forecast and the holds store can be read."""
         return JSONResponse({"status": "ok", "as_of": str(gate._ready(now))})
 
-    async def check(body: Check) -> JSONResponse:
+    def check(body: Check) -> JSONResponse:
         """Send the order only if `decision` is `accept`. A rejection is a 200 too."""
-        ask = functools.partial(gate.check, _given(body.order), now, body.reserve)
-        # A plain check is quicker than the hand-off to a thread; a hold waits for the disk.
-        return JSONResponse((ask() if body.reserve is None else await run_in_threadpool(ask)).to_json())
+        return JSONResponse(gate.check(_given(body.order), now, body.reserve).to_json())
 
     def basket(body: Basket) -> JSONResponse:
         """All or nothing."""
@@ -117,7 +117,7 @@ def build(out: Path, token: str | None = None, now: datetime | None = None, lang
         return JSONResponse(gate.release(body.order_id, now).to_json())
 
     for route, answer in ((check, DecisionBody), (basket, BasketBody), (fill, HoldBody), (release, HoldBody)):
-        post(f"/{route.__name__}", response_model=answer)(route)
+        post(f"/{route.__name__}", response_model=answer)(_off_the_loop(route, writers))
 
     @app.get("/holds", response_model=list[HoldBody], responses={503: _FAILURES[503]})  # type: ignore[valid-type]
     def holds() -> JSONResponse:
@@ -125,6 +125,17 @@ def build(out: Path, token: str | None = None, now: datetime | None = None, lang
         return JSONResponse([hold.to_json() for hold in gate.holds(now)])
 
     return app
+
+
+def _off_the_loop(route: Callable[[Any], JSONResponse], writers: CapacityLimiter) -> Callable[..., Any]:
+    """Writers have threads of their own, so that however many wait for the store, a plain check is answered."""
+
+    @functools.wraps(route)
+    async def run(body: Any) -> JSONResponse:
+        writes = getattr(body, "reserve", True) is not None
+        return await to_thread.run_sync(route, body, limiter=writers if writes else None)
+
+    return run
 
 
 def _given(order: BaseModel) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from cashflow.core.clock import beijing
 from cashflow.core.errors import Invalid
 from cashflow.core.money import LIMIT_FEN, plain
 from cashflow.core.spelling import clean, fold
-from cashflow.core.text import Text, clip, closest, one_of, suggest
+from cashflow.core.text import NOTHING, Text, clip, one_of, suggest
+from cashflow.schema import meanings
 from cashflow.schema.inputs import Column
 
 SKIP = "skip"  # What `[values.COLUMN]` maps a value to when its rows are not cash.
@@ -27,22 +28,33 @@ DAY_MONTH = rf"(\d{{1,2}})[-/.](\d{{1,2}})[-/.](\d{{4}}){_CLOCK}"
 _NUMBER = r"(\d+|[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d{0,2}(?: \d{3})+)?(?:\.(\d*))?(?:[eE]([-+]?\d{1,2}))?"
 
 
-def spellings(choices: Mapping[str, str]) -> dict[str, str]:
-    return {fold(word): value for value, others in choices.items() for word in (value, *others.split())}
+class Undecided(Invalid):
+    """The user must choose what a row means, so the error shows the row."""
+
+
+def spellings(choices: Mapping[str, str]) -> Mapping[str, str]:
+    """Each value, by every folded spelling of it."""
+    return _spellings(tuple(choices.items()))
+
+
+@functools.lru_cache(64)
+def _spellings(choices: tuple[tuple[str, str], ...]) -> Mapping[str, str]:
+    return {fold(word): value for value, others in choices for word in (value, *others.split())}
 
 
 class CellReader:
     """Reads the cells of one column."""
 
     def __init__(self, column: Column, own: Mapping[str, str] | None = None, power: int = 0) -> None:
-        self.column, self._own, self._power = column, own or {}, power
+        """`own` is the book's `[values]` for the column, and None where no book is consulted."""
+        self.column, self._own, self._power = column, own, power
         self.date_order: str | None = None
 
     @functools.cached_property
-    def _words(self) -> dict[str, str]:
+    def _words(self) -> Mapping[str, str]:
         words = spellings(self.column.choices or {})
-        own = {fold(word): value for word, value in self._own.items() if value == SKIP or fold(value) in words}
-        return words | {word: words.get(fold(value), SKIP) for word, value in own.items()}
+        own = {fold(word): value for word, value in (self._own or {}).items() if value == SKIP or fold(value) in words}
+        return {**words, **{word: words.get(fold(value), SKIP) for word, value in own.items()}} if own else words
 
     def read(self, cell: object) -> Any:
         column, text = self.column, clean(cell)
@@ -74,12 +86,16 @@ class CellReader:
         if found is not None:
             return found or self.column.default
         name, choices = self.column.name, self.column.choices or {}
-        known = [word for value, others in choices.items() for word in (value, *others.split()) if word]
-        hints = [suggest(text, known), one_of(filter(None, choices))]
-        if name not in ("profile", "currency"):
-            line = f'[values.{name}] "{clip(text)}" = "{_nearest(text, known, self._words)}"'
-            hints.append(Text(f"Or map it in book.toml: {line}", f"或在 book.toml 中映射：{line}"))
-        raise self._refuse(text, f"is not a known {name}.", "无法识别。", *hints)
+        if name in ("profile", "currency") or self._own is None:
+            known = [word for value, others in choices.items() for word in (value, *others.split()) if word]
+            near = suggest(text, known) if name == "profile" else NOTHING
+            raise self._refuse(text, f"is not a known {name}.", "无法识别。", near, one_of(filter(None, choices)))
+        how = Text(
+            f"Say what it means under [values.{name}] in book.toml, as one of:",
+            f"请在 book.toml 的 [values.{name}] 下写明其含义，可选：",
+        )
+        refusal = self._refuse(text, f"is not a known {name}.", "无法识别。", how, meanings.choices(self.column, SKIP))
+        raise Undecided(refusal.text, name)
 
     def _date(self, cell: object, text: str) -> date:
         try:
@@ -182,7 +198,3 @@ def _is_noise(digits: int, fen: int, per_fen: int) -> bool:
     gap = abs(digits - fen * per_fen)
     tiny = gap * 10**4 <= per_fen or (gap * 10**15 <= digits and gap * 10 < per_fen)
     return gap == 0 or (tiny and (digits >= 10**13 or per_fen >= 10**10))
-
-
-def _nearest(text: str, known: list[str], words: Mapping[str, str]) -> str:
-    return words.get(fold(closest(text, known) or "?"), "...")

@@ -13,7 +13,7 @@ LEAST_HKD_RATE = RATE_ONE // 10
 class Column(NamedTuple):
     name: str
     kind: str  # text, choice, date, time, count, money, percent or number
-    headers: str = ""  # Other names, with spaces between them. Those before a "|" outrank the rest.
+    headers: str = ""  # Other names, with spaces between them. Those before a "|" outrank those after.
     required: bool = False
     choices: words.Vocabulary | None = None
     default: str | None = None
@@ -37,6 +37,9 @@ class Table(NamedTuple):
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
 
+    def has(self, name: str) -> bool:
+        return any(column.name == name for column in self.columns)
+
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
 
@@ -49,13 +52,18 @@ def _rate(headers: str, required: bool = False) -> Column:
     return Column("rate", "percent", headers, required, high=100 * RATE_ONE, digits=RATE_DIGITS)
 
 
+# A fund may be given by one of its accounts, or by a name, which `accounts` then maps.
+STANDS_FOR_FUND = ("证券账户", "股东代码", "股东账号", "股东账户", "资金账号", "资金账户")
 _FUND = Column("fund", "text", "基金代码 产品代码 基金编号 fund_code", True)
+_OWNER = _FUND._replace(headers=" | ".join((_FUND.headers, *STANDS_FOR_FUND)))
 _MARKET = Column("market", "choice", "交易市场 交易所 市场", choices=words.MARKETS)
 _STATUS = Column("status", "choice", "状态", choices=words.STATUSES)
 _CLASS = Column("class", "text", "份额类别 份额级别")
 _CNY = Column("currency", "choice", "币种", choices={"CNY": words.CURRENCIES["CNY"]})
 _SETTLE_DATE = Column("settle_date", "date", "首次交割日 | 交收日期 交收日 settlement_date")
 _HELD_APART = {name: words.ACCOUNTS[name] for name in ("reserve", "margin")}
+
+_SIDE_HEADERS = "业务名称 | 委托方向 买卖标志 买卖方向 | 业务标志 | 交易类别 | 交易方向 | 操作 | 业务摘要"
 
 BALANCES = Table(
     "balances",
@@ -90,11 +98,11 @@ TRADES = Table(
     "trades",
     "成交",
     (
-        _FUND,
+        _OWNER,
         Column("trade_date", "date", "业务日期 成交日期 交易日期 发生日期 日期", True),
-        _MARKET._replace(required=True),
+        _MARKET._replace(required=True, headers=f"{_MARKET.headers} | 市场名称 | 交易所名称"),
         Column("product", "choice", "品种 证券类别", choices=words.PRODUCTS),  # Or see `exports`.
-        Column("side", "choice", "业务名称 | 委托方向 买卖标志 买卖方向", True, words.SIDES),
+        Column("side", "choice", _SIDE_HEADERS, True, words.SIDES | words.MATURITIES),
         Column("amount", "money", "成交金额 | 金额"),
         Column("quantity", "number", "成交数量 | 数量", high=10**17, digits=4),
         Column("price", "number", "成交均价 成交价格 | 价格", high=10**18, digits=RATE_DIGITS),
@@ -106,7 +114,9 @@ TRADES = Table(
         _rate("回购利率 | 利率"),
         Column("tenor", "count", "回购天数 | 期限", high=7300),
         Column("settlement", "choice", "清算速度 | 交收方式", choices=words.SETTLEMENTS),
-        _SETTLE_DATE,
+        _SETTLE_DATE._replace(headers=f"{_SETTLE_DATE.headers} | 生效日期"),
+        Column("cash_date", "date", "资金收付日"),
+        Column("connect_cash_date", "date", "港股通资金收付日"),
         Column("settle_time", "time", "交收时间"),
         _STATUS._replace(headers="状态 成交状态"),
         Column("currency", "choice", "币种", choices=words.CURRENCIES),
@@ -132,7 +142,7 @@ EVENTS = Table(
     "其他收支",
     (
         _FUND,
-        Column("date", "date", "日期 业务日期 发生日期", True),
+        Column("date", "date", "日期 业务日期 发生日期 | 生效日期", True),
         Column("kind", "choice", "类型 业务类型 业务名称", True, words.EVENT_KINDS),
         _signed("amount", "金额 发生金额", True),
         Column("time", "time", "时间 交收时间"),
@@ -147,7 +157,7 @@ RESERVES = Table(
     (
         _FUND,
         Column("account", "choice", "账户 账户类型 账户类别", True, _HELD_APART),
-        Column("date", "date", "调整日期 | 日期", True),
+        Column("date", "date", "调整日期 | 生效日期 | 日期", True),
         Column("required", "money", "限额 应存金额", True),
         _MARKET,
     ),

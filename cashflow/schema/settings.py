@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from fnmatch import fnmatchcase
 from typing import Any
 
 from cashflow.core.errors import Invalid
@@ -28,6 +29,44 @@ _WORDS = {
 }
 
 
+_CONSTANTS = ("fund", "market", "currency")  # These may stand in a source's section without `constants`.
+_CASH_DATES = ("cash_date", "connect_cash_date")
+_PER_SOURCE = {"date_order": _WORDS["date_order"], "connect_amounts": _WORDS["connect_amounts"]}
+
+
+@dataclass
+class Source:
+    """The settings of some files: one `[sources."GLOB"]` section, or all that applies to one file."""
+
+    columns: dict[str, str] = field(default_factory=dict)  # column -> header
+    values: dict[str, dict[str, str]] = field(default_factory=dict)  # column -> spelling -> value
+    constants: dict[str, str] = field(default_factory=dict)  # column -> the cell of each row that has none
+    date_order: str | None = None
+    connect_amounts: str | None = None
+    globs: list[str] = field(default_factory=list)
+
+    def under(self, later: Source) -> Source:
+        # A header that the later section gives to one column is no longer another's.
+        taken = {fold(header) for header in later.columns.values()}
+        columns = {name: header for name, header in self.columns.items() if fold(header) not in taken}
+        return Source(
+            columns | later.columns,
+            {name: self.values.get(name, {}) | later.values.get(name, {}) for name in self.values | later.values},
+            self.constants | later.constants,
+            later.date_order or self.date_order,
+            later.connect_amounts or self.connect_amounts,
+            self.globs + later.globs,
+        )
+
+
+def matches(glob: str, source: str) -> bool:
+    """A glob names a path in the book, a folder, or a file's name in any folder. Letter case does not matter."""
+    pattern, path = glob.replace("\\", "/").lower().removeprefix("./"), source.lower()
+    path = path.partition("[")[0] if path.endswith("]") else path  # A sheet takes its workbook's settings.
+    names = (path, path.rpartition("/")[2])
+    return pattern in names or any(fnmatchcase(n, pattern) for n in names) or path.startswith(pattern.rstrip("/") + "/")
+
+
 @dataclass
 class Settings:
     as_of: date | None = None
@@ -41,6 +80,14 @@ class Settings:
     columns: dict[str, dict[str, str]] = field(default_factory=dict)  # table -> column -> header
     values: dict[str, dict[str, str]] = field(default_factory=dict)  # column -> spelling -> value
     codes: dict[str, str] = field(default_factory=dict)  # CSDC or registrar business code -> kind
+    sources: dict[str, Source] = field(default_factory=dict)  # By glob, in the order of the file.
+
+    def of(self, source: str, table: str) -> Source:
+        """The book's settings, under those of each section that names the file."""
+        merged = Source(self.columns.get(table, {}), self.values, {}, self.date_order, self.connect_amounts)
+        for glob, own in self.sources.items():
+            merged = merged.under(own) if matches(glob, source) else merged
+        return merged
 
 
 def read_settings(document: Mapping[str, Any]) -> tuple[Settings, list[Invalid]]:
@@ -69,7 +116,30 @@ def _read(key: str, value: Any) -> Any:
     if key == "codes":
         kinds = [SKIP, "trade", *EVENT_KINDS, *(TABLES["registrar"].column("kind").choices or ())]
         return {code: _among(kind, kinds, f"codes.{code}") for code, kind in _section(value, key, str).items()}
-    return _among(key, [*_SCALARS, *_WORDS, "ignore", "columns", "values", "codes"], key)
+    if key == "sources":
+        return {glob: _source(glob, section) for glob, section in _section(value, key, dict).items()}
+    return _among(key, [*_SCALARS, *_WORDS, "ignore", "columns", "values", "codes", "sources"], key)
+
+
+def _source(glob: str, section: Mapping[str, Any]) -> Source:
+    source, names = Source(globs=[glob]), list(dict.fromkeys(c.name for t in TABLES.values() for c in t.columns))
+    for key, value in section.items():
+        place = f"sources.{glob}.{key}"
+        if key in _PER_SOURCE:
+            setattr(source, key, _among(value, _PER_SOURCE[key], place))
+        elif key == "values":
+            source.values = {name: _values(name, pairs) for name, pairs in _section(value, place, dict).items()}
+        elif key == "columns" or key in _CASH_DATES:
+            pairs = value if key == "columns" else {key: value}
+            by_table = isinstance(pairs, dict) and pairs and all(isinstance(part, dict) for part in pairs.values())
+            for part in pairs.values() if by_table else [pairs]:
+                source.columns |= _mapping(part, names, place)
+        elif key == "constants" or key in _CONSTANTS:
+            for name, cell in _section(value if key == "constants" else {key: value}, place, str).items():
+                source.constants[_among(name, names, place)] = cell
+        else:
+            _among(key, ["columns", "values", "constants", *_CONSTANTS, *_CASH_DATES, *_PER_SOURCE], place)
+    return source
 
 
 def _among(value: Any, names: Collection[str], place: str) -> str:
@@ -88,9 +158,12 @@ def _section(value: Any, place: str, holds: type) -> dict[str, Any]:
 
 
 def _columns(table: str, pairs: Any) -> dict[str, str]:
-    """Either side of the = may hold our name."""
     place = f"columns.{table}"
-    names = [column.name for column in TABLES[_among(table, TABLES, place)].columns]
+    return _mapping(pairs, [column.name for column in TABLES[_among(table, TABLES, place)].columns], place)
+
+
+def _mapping(pairs: Any, names: list[str], place: str) -> dict[str, str]:
+    """Either side of the = may hold our name."""
     mapping: dict[str, str] = {}
     for left, right in _section(pairs, place, str).items():
         name, header = (right, left) if left not in names and right in names else (left, right)

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from cashflow.schema.securities import REPO_TENORS as REPO_TENORS
+from cashflow.schema.securities import listed_product as listed_product
+
 Vocabulary = Mapping[str, str]  # A value, and its other spellings with spaces between them.
 
 MARKETS = {
@@ -22,19 +25,76 @@ PRODUCTS = {
     "repo": "回购 质押式回购 债券回购",
     "deposit": "存款 定期存款 定存",
 }
-SIDES = {
-    "buy": "买入 买 证券买入 股票买入 基金买入 债券买入 现券买入 港股通买入 基金申购",
-    "sell": "卖出 卖 证券卖出 股票卖出 基金卖出 债券卖出 现券卖出 港股通卖出 基金赎回",
-    "lend": "融券回购 逆回购 质押回购拆出 存入 存款存入",
-    "borrow": "融资回购 正回购 质押回购拆入",
+
+# Every name is spelt out or built from these stems. None is ever matched by likeness: 正回购 and 逆回购 differ by one
+# character, and by the sign of the cash.
+_REPO_KINDS = (
+    "",
+    "质押式",
+    "质押",
+    "债券",
+    "债券质押式",
+    "通用",
+    "通用质押式",
+    "通用回购",
+    "买断式",
+    "银行间",
+    "交易所",
+)
+OFF_NET_REPO = ("协议", "三方")  # On an exchange these settle gross.
+_REPO_STEMS = {
+    side: [*(kind + stem for kind in (*_REPO_KINDS, *OFF_NET_REPO) for stem in stems.split()), *others.split()]
+    for side, stems, others in (
+        (
+            "lend",
+            "逆回购 融券回购",
+            "质押回购拆出 质押式回购拆出 回购融券 买入返售 买入返售证券 买入返售金融资产 国债逆回购",
+        ),
+        (
+            "borrow",
+            "正回购 融资回购",
+            "质押回购拆入 质押式回购拆入 回购融资 卖出回购 卖出回购证券 卖出回购证券款 卖出回购金融资产款",
+        ),
+    )
 }
+_DEPOSITS = ["定期存款", "协议存款", "同业存款", "存款"]
+
+
+def _each(stems: list[str], *endings: str) -> str:
+    return " ".join(stem + ending for stem in stems for ending in endings)
+
+
+SIDES = {
+    "buy": "买入 买 证券买入 股票买入 基金买入 债券买入 现券买入 港股通买入 基金申购 "
+    "普通买入 买入股票 买入债券 买入基金",
+    "sell": "卖出 卖 证券卖出 股票卖出 基金卖出 债券卖出 现券卖出 港股通卖出 基金赎回 "
+    "普通卖出 卖出股票 卖出债券 卖出基金",
+    "lend": f"{_each(_REPO_STEMS['lend'], '', '首期')} 存入 定期存款 协议存款 {_each(_DEPOSITS, '存入')}",
+    "borrow": _each(_REPO_STEMS["borrow"], "", "首期"),
+}
+_ENDS = ("到期", "购回", "到期购回", "到期结算")
+MATURITIES = {
+    "lend_maturity": f"{_each(_REPO_STEMS['lend'], *_ENDS)} 融券购回 融券到期 拆出质押购回 {_each(_DEPOSITS, '到期')}",
+    "borrow_maturity": f"{_each(_REPO_STEMS['borrow'], *_ENDS)} 融资购回 融资到期 拆入质押购回",
+}
+# A side's name with one of these before or after it is a cancellation.
+CANCELLING = ("撤单", "撤销", "撤")
+# Rows of a statement that move securities, and no cash.
+NOT_CASH = (
+    "申购配号 配号 指定交易 撤销指定 撤指定 红股入账 新股入账 托管转入 托管转出 担保品划入 担保品划出 质押入库 质押出库"
+)
+# Rows of a table of balances that are not cash which the fund can pay with.
+NOT_ON_DEMAND = "定期存款 定存 协议存款 通知存款 同业存款 结构性存款 期货保证金 期货备付金"
+B_SHARE_MARKETS = "上海B 上海B股 沪B 上交所B 深圳B 深圳B股 深B 深交所B"
 # A word inside the side that gives the product.
 SIDE_PRODUCTS = {
+    "回购": "repo",
+    "返售": "repo",
+    "购回": "repo",
     "股票": "stock",
     "基金": "fund",
     "债券": "bond",
     "现券": "bond",
-    "回购": "repo",
     "存": "deposit",
 }
 SETTLEMENTS = {
@@ -44,10 +104,11 @@ SETTLEMENTS = {
     "t0_recall": "日间提回",
     "dvp": "非担保DVP",
 }
+PART_FILLED = "部撤 部成 部成部撤 部分成交 部分撤单 部成待撤 部成已撤"  # What was filled is still paid for.
 STATUSES = {
     "cancelled": "canceled 已撤 已撤单 撤单 撤销 已撤销 废单 作废 已取消",
     "overdue": "逾期",
-    "": "正常 已成 已成交 成交 全部成交 已确认",
+    "": f"normal 正常 已成 已成交 成交 全部成交 已确认 {PART_FILLED}",
 }
 CURRENCIES = {"CNY": "RMB 人民币 156", "HKD": "港币 港元 344"}
 ACCOUNTS = {
@@ -86,29 +147,3 @@ SIGNED = {
     "other": "其他",
 }
 EVENT_KINDS = PAYMENTS | RECEIPTS | SIGNED
-
-# Exchange repo: the code gives the tenor in days.
-_TENORS = (1, 2, 3, 4, 7, 14, 28, 91, 182)
-_SHENZHEN = ("131810", "131811", "131800", "131809", "131801", "131802", "131803", "131805", "131806")
-REPO_TENORS = {f"204{days:03}": days for days in _TENORS} | dict(zip(_SHENZHEN, _TENORS, strict=True))
-
-# The first prefix that fits a six-digit code gives its product. B shares are left out: they are not CNY.
-_PREFIXES = {
-    "SH": (("204", "repo"), ("6", "stock"), ("5", "fund"), ("0", "bond"), ("1", "bond"), ("2", "bond")),
-    "SZ": (
-        ("1318", "repo"),
-        ("00", "stock"),
-        ("30", "stock"),
-        *((prefix, "fund") for prefix in ("15", "16", "18")),
-        ("1", "bond"),
-        ("52", "bond"),
-        ("56", "bond"),
-    ),
-    "BJ": (("81", "bond"), ("82", "bond"), ("4", "stock"), ("8", "stock"), ("92", "stock")),
-}
-
-
-def listed_product(market: str, code: str) -> str | None:
-    if len(code) == 6 and code.isdigit():
-        return next((kind for prefix, kind in _PREFIXES.get(market, ()) if code.startswith(prefix)), None)
-    return None

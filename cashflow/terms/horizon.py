@@ -62,10 +62,11 @@ def provisional_warning(calendars: Calendars, span: Horizon) -> list[Finding]:
     for year in range(span.as_of.year, span.end.year + 1):
         if calendars.coverage(year) == PROVISIONAL:
             text = Text(
-                f"Trading days in {year} follow the State Council's schedule; the exchanges' own is not in "
-                f"yet. Upgrade exchange-calendars, or put confirmed = [{year}] in calendar.toml.",
-                f"{year} 年交易日暂按国务院放假安排推定，尚无交易所休市安排。请升级 exchange-calendars，"
-                f"或在 calendar.toml 中写 confirmed = [{year}]。",
+                f"The calendar of {year} is provisional: the exchanges' holidays or the State Council's make-up days "
+                'are not in yet. Run "pip install -U exchange-calendars holidays", or check its days and confirm the '
+                "year in calendar.toml.",
+                f"{year} 年日历为暂定：尚缺交易所休市安排或国务院调休安排。"
+                "请运行“pip install -U exchange-calendars holidays”，或核对后在 calendar.toml 中确认该年。",
             )
             first = calendars.exchange.next_or_same(max(span.as_of, date(year, 1, 1)))
             return [Finding("calendar_provisional", None, first, text)]

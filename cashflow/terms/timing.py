@@ -27,6 +27,7 @@ class Leg(NamedTuple):
     traded: date | None = None  # The trade or application date.
     opened: date | None = None  # On a maturity: the first leg's base date.
     link: str | None = None  # Of a Connect trade: SH or SZ, where it is known.
+    cash_on: date | None = None  # The day of its cash, where the row states it in place of the rules.
 
 
 class Due(NamedTuple):
@@ -93,7 +94,7 @@ class Timing:
         return self.calendars[rule.calendar].shift(day, rule.days)
 
     def route(self, leg: Leg) -> Route:
-        key = leg.channel, leg.base, leg.kind, leg.paying, leg.time, leg.overdue
+        key = leg.channel, leg.base, leg.kind, leg.paying, leg.time, leg.overdue, leg.cash_on
         if key not in self._routes:
             self._routes[key] = self._route(leg)
         return self._routes[key]
@@ -113,6 +114,8 @@ class Timing:
         direction = ("/out" if leg.paying else "/in") if mode == "by_direction" else ""
         kind = f"/{leg.kind}" if direct else ""  # Its kinds have different deadlines.
         net = None if mode == "gross" or leg.time is not None else f"{channel}/{base}{direction}{kind}"
+        if leg.cash_on:
+            return Route(net and f"{net}/{leg.cash_on}", pay, receive)
         if channel == "connect" and self.prefunds(base):
             rule = self.rule("connect.prefund", base)
             return Route(net, Due(stamp(base, rule.minute), None, rule), receive, rule.percent - PERCENT)
@@ -127,7 +130,7 @@ class Timing:
 
     def _due(self, name: str, leg: Leg) -> Due:
         rule = self.rule(name, leg.base)
-        day = self.after(name, leg.base)
+        day = leg.cash_on or self.after(name, leg.base)
         usual = self.rule(f"{rule.time}.pay", leg.base) if rule.time.isalpha() else rule
         minute = usual.minute if leg.time is None else leg.time
 

@@ -36,7 +36,7 @@ ERRORS = {
     "stray folder": ({"files": {"fills/a.csv": TRADE}}, "fills/a.csv: looks like input"),
     "misspelt value": (
         {"trades": f"{TRADE}\n000001,2026-12-04,SH,stock,买人,1,0"},
-        'side: "买人" is not a known side. Did you mean',
+        'side: "买人" is not a known side. Say what it means',
     ),
     "negative receipt": (
         {"events": "fund,date,kind,amount\n000001,2026-12-07,coupon,-1"},

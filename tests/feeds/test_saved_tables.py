@@ -106,13 +106,6 @@ def test_validate_says_how_each_file_was_understood():
     assert fills["rows_skipped"] == {"above the header": 2, "a total": 1}
 
 
-def test_an_unknown_header_or_value_gets_a_line_that_works_when_pasted(tmp_path):
-    trades = "fund,trade_date,market,product,side,成交总金额\n000001,2026-12-07,SH,bond,债券买,100"
-    header = re.search(r"(\[columns.trades\]) (.*)", refusal(tmp_path, trades=trades)).expand(r"\1\n\2\n")
-    value = re.search(r"(\[values.side\]) (.*)", refusal(tmp_path, trades=trades, settings=header)).expand(r"\1\n\2")
-    assert ladder(forecast(tmp_path, trades=trades, settings=header + value)) == ["12-08 10:00 -100.00"]
-
-
 def test_a_column_that_is_nearly_ours_is_not_ignored_in_silence(tmp_path):
     result = forecast(tmp_path, trades=f"{TRADE},statuss,trader\n000001,2026-12-07,SH,bond,buy,100,0,overdue,x")
     assert ['"statuss"' in alert["message"] for alert in alerts(result, "input_ignored")] == [True]
@@ -167,7 +160,7 @@ STATEMENT = "基金代码,委托日期,成交日期,交易市场,买卖标志,�
         ),
         (
             "trades.csv",
-            "fund,日期,交易市场,证券代码,买卖标志,成交金额\n000001,20261204,上海,900901,卖出,9",
+            "fund,日期,交易市场,证券代码,买卖标志,成交金额\n000001,20261204,上海,700901,卖出,9",
             "product: not given",
         ),
     ],

@@ -1,4 +1,6 @@
+import contextlib
 import itertools
+import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -109,3 +111,25 @@ def test_killing_the_server_under_load_loses_no_acknowledged_hold(out):
             worker.result()
     with cashflow.Gate(out) as gate:
         assert {hold.order_id for hold in gate.holds(NOW)} >= set(acknowledged)
+
+
+def test_a_reservation_that_waits_for_the_store_holds_up_no_other_route(out):
+    with serving(out, NOW) as (client, _), ThreadPoolExecutor(3) as pool:
+        with contextlib.closing(sqlite3.connect(out / "holds.sqlite")) as viewer:
+            viewer.execute("BEGIN")
+            viewer.execute("SELECT * FROM holds").fetchall()
+            waiting = [pool.submit(client.post, "/check", json={"order": order("1"), "reserve": n}) for n in "ABC"]
+            for _ in range(10):
+                assert client.get("/health").is_success and client.get("/holds").json() == []
+                assert client.post("/check", json={"order": order("1")}).json()["decision"] == "accept"
+            assert not any(call.done() for call in waiting)
+        assert all(call.result().json()["held"] for call in waiting)
+
+
+def test_a_store_that_stays_busy_is_not_called_damaged(out, gate, monkeypatch):
+    monkeypatch.setattr("cashflow.gate.holds.BUSY_SECONDS", 0)
+    with contextlib.closing(sqlite3.connect(out / "holds.sqlite")) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(cashflow.CashflowError, match="leave it where it is"):
+            gate.check(order("1"), NOW, "A")
+    assert gate.check(order("1"), NOW, "A").held

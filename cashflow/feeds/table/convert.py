@@ -15,15 +15,16 @@ from cashflow.core.text import Text, clip
 from cashflow.feeds import order_export
 from cashflow.feeds.numbers import exact_sum, read_numbers
 from cashflow.feeds.reading import Context, report_rows
-from cashflow.feeds.table import not_data
-from cashflow.feeds.table.headers import mapping_hint
+from cashflow.feeds.table import not_data, own_settings
+from cashflow.feeds.table.headers import show_row
 from cashflow.feeds.table.sheets import Sheet, read_ahead
 from cashflow.formats.grid import CELLS, LINE
-from cashflow.schema.cells import DAY_MONTH, REQUIRED, SKIP, CellReader
+from cashflow.schema.cells import DAY_MONTH, REQUIRED, SKIP, CellReader, Undecided
 from cashflow.schema.inputs import Column, Table
 
 _TYPES: dict[str, pl.DataType] = {"text": pl.String(), "choice": pl.String(), "date": pl.Date()}
-_MAPPED_AWAY = Text('mapped to "skip" in book.toml', "在 book.toml 中映射为 skip")
+_MAPPED_AWAY = Text('not this account\'s cash, or mapped to "skip"', "不涉及本托管户资金，或已设为 skip")
+_B_SHARE = Text("a B share, whose cash is not CNY", "B 股，非人民币资金")
 _CANCELLED = Text("cancelled", "已撤销")
 
 Shape = dict[str, Any]
@@ -66,10 +67,12 @@ class Converter:
         self.sheet, self.table, self.context = sheet, table, context
         self.source, self.header = sheet.reading.source, sheet.header
         self.powers = {name: self.header.powers[places[0]] for name, places in self.header.places.items()}
+        self.own = context.settings.of(self.source, table.name)
+        sheet.reading.settings = own_settings.shown(self.own, table, self.header)
         self.readers = {}
         for column in table.columns:
             chosen = column._replace(choices=context.profiles) if column.name == "profile" else column
-            own = context.settings.values.get(column.name)
+            own = own_settings.values(self.own, column, sheet.reading)
             self.readers[column.name] = CellReader(chosen, own, self.powers.get(column.name, 0))
 
     def batches(self) -> Iterator[Batch]:
@@ -82,7 +85,7 @@ class Converter:
                 chunk = not_data.strip(chunk, self.sheet, self.table)
             chunk = self._whole_rows(chunk)
             if chunk.height:
-                yield self._convert(self._pick(chunk))
+                yield self._convert(chunk)
         reading = self.sheet.reading
         if reading.stated_total > reading.size + reading.used * 10 ** self.powers.get("amount", 0):  # Less rounding.
             stated, size = show(reading.stated_total), show(reading.size)
@@ -121,6 +124,9 @@ class Converter:
             if name in ("quantity", "price") and "amount" in self.header.places:
                 places = places[:1] if chunk[str(self.header.places["amount"][0])].null_count() == 0 else places
             picked[name] = cells if len(places) == 1 else self._agreed(chunk, name, places)
+        for name in self.header.given:
+            constant = pl.Series([self.own.constants[name]]).new_from_index(0, chunk.height)
+            picked[name] = _text(picked[name], trim=True).fill_null(constant) if name in picked else constant
         return pl.DataFrame(picked)
 
     def _agreed(self, chunk: pl.DataFrame, name: str, places: list[int]) -> pl.Series:
@@ -138,13 +144,18 @@ class Converter:
                     f"“{first}”和“{second}”都可能是 {name}，且内容不同（{values}）。",
                 )
                 rename = Text("Rename or delete one.", "请改名或删除其中一列。")
-                hint = rename if first == second else mapping_hint(self.table.name, name, first)
+                section = f"[columns.{self.table.name}]"
+                choose = Text(
+                    f"Name the right one under {section} in book.toml.", f"请在 book.toml 的 {section} 下指明其一。"
+                )
+                hint = rename if first == second else choose
                 raise Invalid(text.then(hint), name, chunk[LINE][row])
             merged = merged.fill_null(twin)
         return merged
 
-    def _convert(self, cells: pl.DataFrame) -> Batch:
-        adapter = order_export.Adapter(self.header, self.context.settings) if self.table.name == "trades" else None
+    def _convert(self, chunk: pl.DataFrame) -> Batch:
+        cells = self._pick(chunk)
+        adapter = order_export.Adapter(self.header, self.own, self.readers) if self.table.name == "trades" else None
         cells = adapter.prepare(cells) if adapter else cells
         index, raw_shapes = _distinct(cells, [c.name for c in self.table.columns if c.coded] + order_export.HINTS)
         self._settle_date_order(raw_shapes)
@@ -173,9 +184,14 @@ class Converter:
         if self.sheet.typed_by_people and "amount" in rows:
             self.sheet.reading.size += exact_sum(rows["amount"].abs())
         if errors or any(skips) or any(failed for _, failed in read):
-            frame = self._sift(frame, errors, [failed for _, failed in read], skips)
+            frame = self._sift(chunk, frame, errors, [failed for _, failed in read], skips)
         reading = self.sheet.reading
-        kept = [None if failed or skip is _MAPPED_AWAY else s for (s, failed), skip in zip(read, skips, strict=True)]
+        if adapter:
+            frame = order_export.without_undone(frame, shapes, reading)
+        kept = [
+            None if failed or skip not in (None, _CANCELLED) else s
+            for (s, failed), skip in zip(read, skips, strict=True)
+        ]
         live = frame.filter(pl.Series([not skip for skip in skips]).gather(frame["shape"])) if any(skips) else frame
         reading.used += live.height
         reading.total += exact_sum(live["amount"]) if "amount" in live.columns else 0
@@ -190,7 +206,7 @@ class Converter:
         orders = {"dmy" for f in pairs if int(f[1]) > 12} | {"mdy" for f in pairs if int(f[2]) > 12}
         for name in dates:
             shown = min(orders) if orders else self.readers[name].date_order
-            self.readers[name].date_order = self.context.settings.date_order or shown
+            self.readers[name].date_order = self.own.date_order or shown
 
     def _shape(self, raw: Shape, adapter: order_export.Adapter | None) -> tuple[Shape, list[Invalid]]:
         shape: Shape = {}
@@ -205,6 +221,8 @@ class Converter:
                 except Invalid as error:
                     shape[column.name] = None
                     errors.append(error)
+        if adapter:
+            shape |= adapter.marks(shape, raw)
         if adapter and not errors and not _skip_reason(shape):
             try:
                 adapter.complete(shape, raw)
@@ -214,6 +232,7 @@ class Converter:
 
     def _sift(
         self,
+        chunk: pl.DataFrame,
         frame: pl.DataFrame,
         cell_errors: list[tuple[int, Invalid]],
         shape_errors: list[list[Invalid]],
@@ -235,10 +254,14 @@ class Converter:
 
         def explain(row: dict[str, Any]) -> tuple[str, Text]:
             error = errors[row["error"]]
-            return self.header.shown(error.column or ""), error.text
+            text = error.text
+            if isinstance(error, Undecided):
+                cells = chunk.row(row["at"], named=True)
+                text = text.then(show_row(self.header, [cells.get(str(at)) for at in range(self.header.width)]))
+            return self.header.shown(error.column or ""), text
 
         report_rows(self.context.problems, bad.filter(~skipped), explain, lambda fund: code(fund) or None)
-        away = pl.col("shape").is_in([shape for shape, skip in enumerate(skips) if skip is _MAPPED_AWAY])
+        away = pl.col("shape").is_in([shape for shape, skip in enumerate(skips) if skip not in (None, _CANCELLED)])
         kept = ~pl.col("at").is_in(bad["at"].implode())
         if "order_id" in frame.columns:  # The pre-trade check must still learn that its order was cancelled.
             kept |= (
@@ -248,6 +271,8 @@ class Converter:
 
 
 def _skip_reason(shape: Shape) -> Text | None:
+    if shape.get("b_share"):
+        return _B_SHARE
     if SKIP in shape.values():
         return _MAPPED_AWAY
     return _CANCELLED if shape.get("status") == "cancelled" else None

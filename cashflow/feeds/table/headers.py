@@ -5,14 +5,16 @@ from __future__ import annotations
 import functools
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from cashflow.core.errors import Invalid
 from cashflow.core.spelling import clean, fold
-from cashflow.core.text import Text, clip, closest
+from cashflow.core.text import NOTHING, Text, clip, closest
 from cashflow.feeds.reading import Reading
-from cashflow.schema.inputs import TABLES, Table
+from cashflow.schema import meanings
+from cashflow.schema.inputs import STANDS_FOR_FUND, TABLES, Table
+from cashflow.schema.settings import Source
 
 SEARCHED_ROWS = 50
 _POWERS = {"元": 0, "人民币": 0, "人民币元": 0, "cny": 0, "rmb": 0, "yuan": 0, "千元": 3, "万": 4, "万元": 4}
@@ -30,10 +32,20 @@ class Header(NamedTuple):
     names: list[str]
     places: dict[str, list[int]]  # A column -> the positions of the headers that could be it.
     powers: dict[int, int]  # A position -> the power of ten of its unit.
+    given: frozenset[str] = frozenset()  # The columns that the settings give for every row.
 
     @property
     def width(self) -> int:
         return max((at + 1 for at, name in enumerate(self.names) if name), default=0)
+
+    def lacks(self, table: Table) -> list[str]:
+        """The required columns that nothing gives."""
+        have = {*self.places, *self.given}
+        missing = [column.name for column in table.columns if column.required and column.name not in have]
+        if table.name == "trades":
+            missing = [name for name in missing if name != "market" or "security" not in have]
+            missing += ["amount"] * ("amount" not in have and not {"quantity", "price"} <= have)
+        return missing
 
     def shown(self, column: str) -> str:
         return self.names[self.places[column][0]] if column in self.places else column
@@ -61,8 +73,9 @@ def _known(table: str) -> dict[str, tuple[str, int]]:
     return known
 
 
-def match(cells: Sequence[object], table: Table, own: Mapping[str, str], power: int = 0) -> Header:
-    mapped = {_key(h): (column, 0) for column, headers in own.items() for h in headers.split("\n")}
+def match(cells: Sequence[object], table: Table, own: Source, power: int = 0) -> Header:
+    mapped = {_key(h): (column, 0) for column, headers in own.columns.items() for h in headers.split("\n")}
+    mapped = {key: found for key, found in mapped.items() if table.has(found[0])}
     known = _known(table.name) | mapped
     names = [clean(cell) for cell in cells]
     ranked: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -79,10 +92,18 @@ def match(cells: Sequence[object], table: Table, own: Mapping[str, str], power: 
             continue  # A unit that we do not know may be another currency.
         powers[at] = units.get(unit or "", power if kind == "money" else 0)
         ranked[found[0]][found[1]].append(at)
-    return Header(names, {column: by_rank[min(by_rank)] for column, by_rank in ranked.items()}, powers)
+    places = {column: by_rank[min(by_rank)] for column, by_rank in ranked.items()}
+    if "fund" in own.constants and "fund" in places and fold(names[places["fund"][0]]) in STANDS_FOR_FUND:
+        del places["fund"]
+    if table.name == "trades" and "trade_date" not in places:
+        # With no other date, a trade is known by the day of its cash, and a deposit by the day that it starts.
+        starts = [at for at in places.get("settle_date", ()) if names[at] == "生效日期"]
+        if dated := places.get("cash_date") or places.get("connect_cash_date") or starts:
+            places["trade_date"] = dated
+    return Header(names, places, powers, frozenset(filter(table.has, own.constants)))
 
 
-def locate(rows: Sequence[Sequence[object]], table: Table, own: Mapping[str, str], title: str = "") -> Located | None:
+def locate(rows: Sequence[Sequence[object]], table: Table, own: Source, title: str = "") -> Located | None:
     """The first of the rows that name the most columns, if any names enough."""
     best: Located | None = None
     power = title_power(title) or 0
@@ -91,7 +112,7 @@ def locate(rows: Sequence[Sequence[object]], table: Table, own: Mapping[str, str
         header = match(row, table, own, title_power(beside) or power)
         if len(header.places) > (len(best.header.places) if best else 0):
             best = Located(at, header)
-            if len(header.places) > 1 and all(c.name in header.places for c in table.columns if c.required):
+            if len(header.places) > 1 and not header.lacks(table):
                 break
         power = title_power("".join(map(clean, row))) or power
     return best
@@ -103,31 +124,52 @@ def title_power(title: str) -> int | None:
     return _POWERS[unit[1] or unit[2]] if unit else None
 
 
-def describe(header: Header, table: Table, reading: Reading) -> None:
-    """Records the mapping, and refuses one that lacks a required column."""
+def describe(header: Header, table: Table, reading: Reading, sample: Sequence[object] = ()) -> None:
+    """Records the mapping, and refuses one that lacks a required column. `sample` is the first row of data."""
     taken = {at for places in header.places.values() for at in places}
     reading.columns = {c.name: header.shown(c.name) for c in table.columns if c.name in header.places}
     spare = {key: column for key, (column, _) in _known(table.name).items() if column not in header.places}
     for name in (name for at, name in enumerate(header.names) if name and at not in taken):
-        stem = re.sub(r"[(\[].*", "", _key(name))
-        reading.ignored[name] = spare.get(closest(stem, spare, 0.6) or "")
-        slip = spare.get(closest(stem, spare, 0.84) or "")
+        reading.ignored[name] = slip = _nearly(re.sub(r"[(\[].*", "", _key(name)), tuple(spare.items()))
         if slip and table.column(slip).kind != "text":
-            ignored = Text(f'column "{clip(name)}" was not read.', f"未读取“{clip(name)}”列。")
-            reading.warnings.append(ignored.then(mapping_hint(table.name, slip, name)))
-
-    missing = [c.name for c in table.columns if c.required and c.name not in header.places]
-    if table.name == "trades" and "amount" not in header.places and not {"quantity", "price"} <= {*header.places}:
-        missing.append("amount")
-    if missing:
-        listed, found = ", ".join(missing), clip(", ".join(filter(None, header.names)), 200)
-        text = Text(f"required, but not among the headers ({found}).", f"缺少必需的列（现有表头：{found}）。")
-        for column in missing:
-            guess = next((name for name, near in reading.ignored.items() if near == column), "...")
-            text = text.then(mapping_hint(table.name, column, guess))
-        raise Invalid(text, listed, reading.header_row)
+            reading.warnings.append(
+                Text(
+                    f'column "{clip(name)}" was not read, though it is spelt nearly like one of ours. If it bears on '
+                    f"the cash, correct it or map it under [columns.{table.name}] in book.toml.",
+                    f"未读取“{clip(name)}”列，其名称与内置列名相近。"
+                    f"如与资金有关，请更正表头，或在 book.toml 的 [columns.{table.name}] 下对应。",
+                )
+            )
+    if missing := header.lacks(table):
+        raise Invalid(_lacking(missing, header, table, sample), ", ".join(missing), reading.header_row)
 
 
-def mapping_hint(table: str, column: str, header: str) -> Text:
-    line = f'[columns.{table}] {column} = "{clip(header)}"'
-    return Text(f"To read it as {column}, put in book.toml: {line}", f"如需读作 {column}，请在 book.toml 中写：{line}")
+@functools.lru_cache(4096)
+def _nearly(stem: str, spare: tuple[tuple[str, str], ...]) -> str | None:
+    columns = dict(spare)
+    return columns.get(closest(stem, columns, 0.84) or "")
+
+
+def _lacking(missing: list[str], header: Header, table: Table, sample: Sequence[object]) -> Text:
+    found = clip(", ".join(filter(None, header.names)), 200)
+    wanted = missing + ["cash_date"] * ("trade_date" in missing)
+    text = Text(
+        f"required, but not among the headers ({found}). Under [columns.{table.name}] in book.toml, name the header "
+        "that is",
+        f"缺少必需的列（现有表头：{found}）。请在 book.toml 的 [columns.{table.name}] 下指明哪一列是：",
+    ).then(meanings.listed((name, meanings.COLUMNS.get(name)) for name in wanted))
+    if {"fund", "market"} & {*missing}:
+        text = text.then(
+            Text(
+                'If the whole file has one fund or market, give it under [sources."GLOB"].',
+                '如整个文件只有一个产品或市场，可写在 [sources."文件名"] 下。',
+            )
+        )
+    return text.then(show_row(header, sample))
+
+
+def show_row(header: Header, cells: Sequence[object]) -> Text:
+    """One of the user's own rows, under its own headers."""
+    pairs = ((name, clean(cell)) for name, cell in zip(header.names, cells, strict=False))
+    shown = clip(", ".join(f"{name} {clip(cell, 24)}" for name, cell in pairs if name and cell), 300)
+    return Text(f"The row reads: {shown}", f"该行内容：{shown}") if shown else NOTHING

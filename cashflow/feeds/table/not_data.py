@@ -31,12 +31,18 @@ _PLAIN_CODE = re.compile(r"\s*[A-Za-z_-]{0,3}[0-9][\w.-]*\s*", re.ASCII)
 def strip(chunk: pl.DataFrame, sheet: Sheet, table: Table) -> pl.DataFrame:
     """A row is looked at closely only if a required cell is blank or a label, or its fund is not a plain code."""
     header = sheet.header
-    required = [(c, chunk[str(header.places[c.name][0])]) for c in table.columns if c.required]
+    required = [
+        (c, chunk[str(header.places[c.name][0])]) for c in table.columns if c.required and c.name in header.places
+    ]
+    if not required:
+        return chunk
     funds = required[0][1]
     marks = [cells.is_null() for _, cells in required if cells.has_nulls()]
     # An export may put 小计 under its own header for the side, with every other cell filled.
     marks += [cells.is_in(_LABELS) for c, cells in required if c.kind == "choice" and header.shown(c.name) != c.name]
-    if odd := [fund for fund in funds.unique() if fund and not _PLAIN_CODE.fullmatch(fund)]:
+    if "fund" in header.places and (
+        odd := [fund for fund in funds.unique() if fund and not _PLAIN_CODE.fullmatch(fund)]
+    ):
         marks.append(funds.is_in(odd))
     if not (marks := [mark for mark in marks if mark.any()]):
         return chunk
@@ -62,7 +68,7 @@ def _reason(texts: list[str], sheet: Sheet, table: Table) -> Text | None:
     if texts == sheet.header.names[: len(texts)] or filled in sheet.reading.titles:
         return Text("the header or a title again", "重复的表头或标题")
     own = {name: texts[places[0]] for name, places in sheet.header.places.items()}
-    required = [column for column in table.columns if column.required and own[column.name]]
+    required = [column for column in table.columns if column.required and own.get(column.name)]
     if any(re.fullmatch(_TOTALS, fold(own[column.name])) for column in required if not column.numeric):
         return _TOTAL
     if re.fullmatch(_TOTALS, fold(filled[0])) and not any(column.coded for column in required):

@@ -17,10 +17,11 @@ from cashflow.formats.delimited import Columns, Delimited
 from cashflow.formats.detect import check_not_empty, grids_or_text
 from cashflow.formats.grid import Grid
 from cashflow.schema.inputs import Table
+from cashflow.schema.settings import Source
 
 
 def open_sheets(source: str, data: bytes, table: Table, context: Context) -> list[Sheet]:
-    own = context.settings.columns.get(table.name, {})
+    own = context.settings.of(source, table.name)
     check_not_empty(data)
     if data.startswith(b"PAR1"):
         return [from_frame(parquet.scan(data), table, own, context.reading(source, table.name, format="Parquet"))]
@@ -49,7 +50,8 @@ def open_sheets(source: str, data: bytes, table: Table, context: Context) -> lis
     return sheets
 
 
-def from_frame(frame: pl.LazyFrame, table: Table, own: Mapping[str, str], reading: Reading) -> Sheet:
+def from_frame(frame: pl.LazyFrame, table: Table, own: Source | Mapping[str, str], reading: Reading) -> Sheet:
+    own = own if isinstance(own, Source) else Source(dict(own))
     columns = parquet.Columnar(frame)
     header = headers.match(columns.names, table, own)
     headers.describe(header, table, reading)
@@ -57,7 +59,7 @@ def from_frame(frame: pl.LazyFrame, table: Table, own: Mapping[str, str], readin
     return Sheet(reading, header, columns.chunks(used), typed_by_people=False, large=columns.large)
 
 
-def _from_text(text: Delimited, table: Table, own: Mapping[str, str], reading: Reading) -> Sheet:
+def _from_text(text: Delimited, table: Table, own: Source, reading: Reading) -> Sheet:
     """The separator is the one that shows the most of the table's columns."""
     best, most = None, 0
     for head in text.heads(headers.SEARCHED_ROWS):

@@ -56,7 +56,7 @@ def accept_header(
     rows: Rows, lines: Sequence[int], at: int, header: headers.Header, table: Table, reading: Reading
 ) -> None:
     reading.header_row = lines[at]
-    headers.describe(header, table, reading)
+    headers.describe(header, table, reading, next((row for row in rows[at + 1 :] if any(row)), ()))
     for row, line in zip(rows[:at], lines, strict=False):
         cells = [cell for cell in map(clean, row) if cell]
         reading.titles.append(cells)

@@ -8,8 +8,8 @@ from cashflow.book.book import Book
 from cashflow.core.money import plain, show
 from cashflow.core.text import Text
 from cashflow.feeds.reading import Reading
-from cashflow.feeds.table.headers import mapping_hint
 from cashflow.report.terminal.screen import Screen
+from cashflow.schema.settings import matches
 
 
 def reading_record(reading: Reading, lang: str) -> dict[str, Any]:
@@ -20,6 +20,7 @@ def reading_record(reading: Reading, lang: str) -> dict[str, Any]:
         "encoding": reading.encoding,
         "header_row": reading.header_row,
         "columns": reading.columns,
+        "settings": reading.settings,
         "ignored_columns": reading.ignored,
         "rows_used": reading.used,
         "amount_total": plain(reading.total),
@@ -34,6 +35,10 @@ def show_readings(screen: Screen, book: Book, notes: list[Text]) -> None:
         screen.line()
     if book.passed_over:
         screen.paragraph(", ".join(book.passed_over), screen.t("Passed over: ", "已略过："))
+    for glob in book.settings.sources:
+        if not any(matches(glob, reading.source) for reading in book.readings):
+            text = screen.t(f'[sources."{glob}"] names no file of the book.', f'[sources."{glob}"] 未匹配到任何文件。')
+            screen.paragraph(text, screen.t("Note: ", "说明："), "warn")
     for note in notes:
         screen.paragraph(note(screen.lang), screen.t("Note: ", "说明："))
 
@@ -49,9 +54,9 @@ def _show_reading(screen: Screen, reading: Reading) -> None:
         screen.paragraph(", ".join(pairs), screen.t("  columns  ", "  列映射  "))
     if reading.ignored:
         screen.paragraph(", ".join(reading.ignored), screen.t("  ignored  ", "  未用列  "))
-    for name, guess in reading.ignored.items():
-        if guess and reading.table:
-            screen.paragraph(mapping_hint(reading.table, guess, name)(lang), " " * 11)
+    if reading.settings:
+        lines = "; ".join(f"{key}: {value}" for key, value in reading.settings.items())
+        screen.paragraph(lines, screen.t("  settings ", "  设置    "))
     used = screen.t(f"{reading.used:,} used", f"采用 {reading.used:,} 行")
     if reading.total:
         used += screen.t(f", amounts adding to {show(reading.total)}", f"，金额合计 {show(reading.total)}")
