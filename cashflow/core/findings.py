@@ -21,6 +21,22 @@ class Finding(NamedTuple):
     until: int | None = None
     cause: int | None = None  # Movement ids.
     next_receipt: int | None = None
+    critical: bool = False  # For a code that is only sometimes so.
+
+    @property
+    def severity(self) -> str:
+        return "critical" if self.critical or self.code in CRITICAL else "warning"
 
 
-Remark = Finding | Text
+class Check(NamedTuple):
+    """A row of the `evidence` table: one thing that the forecast rests on."""
+
+    fund: str | None  # None: it is about the whole book.
+    check: str  # A table's name, tie_out or payables.
+    state: str  # ok, failed or unchecked.
+    text: Text
+    reach: date | None = None
+    gap: int | None = None
+
+
+Remark = Finding | Check | Text

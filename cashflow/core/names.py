@@ -94,6 +94,13 @@ ALERTS = {
     "input_ignored": Text("input not read", "有内容未读取"),
     "unknown_code": Text("unknown business code", "业务代码未识别"),
     "opening_missing": Text("maturity with no opening", "到期记录缺少首期"),
+    "feed_late": Text("files are late", "数据未到"),
+    "stale_valuation": Text("stale valuation", "估值未更新"),
+    "not_today": Text("not today's forecast", "非当日预测"),
+    "plan_expired": Text("plan expired", "计划已过期"),
+    "funding_need": Text("funding needed", "待融资"),
+    "tie_out": Text("does not tie to the bank", "余额勾稽不符"),
+    "payables_mismatch": Text("payables differ", "应收应付与估值表不符"),
     "unbooked_fill": Text("fill not in the book", "成交未入账簿"),
     "holds_unreadable": Text("holds unreadable", "冻结记录不可用"),
 }

@@ -9,7 +9,7 @@ import polars as pl
 
 from calendars.days import CONFIRMED, FIRST_DAY, LAST_DAY
 from cashflow.book.book import Book
-from cashflow.core.findings import CRITICAL, Finding
+from cashflow.core.findings import Finding
 from cashflow.core.names import CHANNELS, KINDS
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.movements import IN_HORIZON, IN_OPENING
@@ -23,7 +23,7 @@ def alerts_table(as_of: date, findings: Iterable[Finding]) -> pl.DataFrame:
         return {
             **finding._asdict(),
             **finding.text.columns(),
-            "severity": "critical" if finding.code in CRITICAL else "warning",
+            "severity": finding.severity,
             "date": finding.day,
             "movement_id": finding.cause,
             "next_movement_id": finding.next_receipt,
@@ -62,7 +62,9 @@ class Layout:
         return self._table("reserves", steps)
 
     def funds(self, findings: list[Finding]) -> pl.DataFrame:
-        status = {f.fund: "warning" for f in findings} | {f.fund: "critical" for f in findings if f.code in CRITICAL}
+        status = {f.fund: "warning" for f in findings} | {
+            f.fund: "critical" for f in findings if f.severity == "critical"
+        }
         status |= dict.fromkeys(self._incomplete, "incomplete")
         known = zip(self._codes, self._book.funds.select("name", "profile", "buffer").to_dicts(), strict=True)
         records = [{"fund": fund, **facts, "status": status.get(fund, "ok")} for fund, facts in known]
