@@ -13,14 +13,18 @@ from tests.support import ROOT
 
 with (Path(__file__).parent / "csdc_layouts.csv").open(encoding="ascii") as file:
     LAYOUTS = list(csv.DictReader(file))
-with (ROOT / "cashflow/feeds/ofd_04_widths.csv").open(encoding="ascii") as file:
+with (ROOT / "cashflow/feeds/ofd/widths_04.csv").open(encoding="ascii") as file:
     OFD_FIELDS = list(csv.DictReader(file))
 OFD_NUMBERS = ("ConfirmedAmount", "ConfirmedVol", "Charge", "OtherFee1")
 
 
 def dbf(layout, records, foxpro=False, end=b"\x1a"):
-    """A record's "flag" is its deletion mark."""
     fields = [(f["name"], f["type"], int(f["width"]), int(f["decimals"])) for f in LAYOUTS if f["file"] == layout]
+    return dbf_of(fields, records, foxpro, end)
+
+
+def dbf_of(fields, records, foxpro=False, end=b"\x1a"):
+    """A record's "flag" is its deletion mark."""
     tail = b"\r" + bytes(263 * foxpro)
     sizes = len(records), 32 + 32 * len(fields) + len(tail), 1 + sum(field[2] for field in fields)
     parts = [struct.pack("<B3BIHH20x", 0x30 if foxpro else 3, 126, 12, 18, *sizes)]

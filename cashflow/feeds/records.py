@@ -10,7 +10,7 @@ import polars as pl
 from calendars.days import FIRST_DAY, LAST_DAY
 from cashflow.core.money import show
 from cashflow.core.spelling import code
-from cashflow.core.text import Text, clip, one_of
+from cashflow.core.text import Text, clip
 from cashflow.feeds.numbers import exact_sum, read_numbers
 from cashflow.feeds.reading import PLACE, Context, Reading, report_rows
 from cashflow.schema.cells import CellReader
@@ -35,14 +35,12 @@ class Records:
         before, self.rows = self.rows.height, self.rows.filter(~where.fill_null(False))
         self._reading.skip(reason, before - self.rows.height)
 
-    def report(self, where: pl.Expr, column: str, text: Callable[[dict[str, Any]], Text]) -> None:
-        bad = self.rows.filter(where)
+    def refuse(self, where: pl.Expr, column: str, text: Callable[[dict[str, Any]], Text]) -> None:
+        if (bad := self.rows.filter(where)).is_empty():
+            return
         bad = bad if "fund" in bad.columns else bad.with_columns(fund=None)
         field = self._fields.get(column, column)
         report_rows(self._context.problems, bad, lambda row: (field, text(row)), lambda fund: code(fund) or None)
-
-    def refuse(self, where: pl.Expr, column: str, text: Callable[[dict[str, Any]], Text]) -> None:
-        self.report(where, column, text)
         self.rows = self.rows.filter(~where.fill_null(False))
 
     def expect(self, name: str, pattern: str, where: pl.Expr | bool = True) -> None:
@@ -63,28 +61,24 @@ class Records:
         self.refuse((text.str.strip_chars("0") != "") & ~good.fill_null(False), name, lambda row: odd_value(row[name]))
         self.rows = self.rows.with_columns(day)
 
-    def meanings(self, layout: str, known: Mapping[str, str], allowed: list[str]) -> Callable[[dict[str, Any]], Text]:
-        """Adds `kind`, from `code` and the book's own `[codes]`. It gives the words for a code that has none."""
-        own = {
-            key.partition(" ")[2]: kind
-            for key, kind in self._context.settings.codes.items()
-            if key.partition(" ")[0] == layout
+    def meanings(self, layouts: list[str], known: Mapping[str, str], allowed: list[str], unknown: str | None) -> None:
+        """Adds `kind`, from `code` and the book's own `[codes]` for these layouts, of which the last decides.
+
+        A code that ends in * stands for all that begin so.
+        """
+        kinds = dict(known)
+        for layout in layouts:
+            for key, kind in self._context.settings.codes.items():
+                if key.startswith(f"{layout} ") and kind in allowed:
+                    kinds[key.removeprefix(f"{layout} ")] = kind
+        stems = {key[:-1]: kind for key, kind in kinds.items() if key.endswith("*")}
+        found = {
+            given: kinds.get(given) or next((kind for stem, kind in stems.items() if given.startswith(stem)), unknown)
+            for given in self.rows["code"].unique()
         }
-        kinds = {**known, **{code: kind for code, kind in own.items() if kind in allowed}}
         self.rows = self.rows.with_columns(
-            kind=pl.col("code").replace_strict(kinds, default=None, return_dtype=pl.String)
+            kind=pl.col("code").replace_strict(found, default=None, return_dtype=pl.String)
         )
-
-        def unknown(row: dict[str, Any]) -> Text:
-            line = f'[codes] "{layout} {clip(row["code"])}" = "..."'
-            text = Text(
-                f'"{clip(row["code"])}" is not a known business code, and it carries cash. Say what it is in '
-                f"book.toml: {line}.",
-                f"业务代码“{clip(row['code'])}”无法识别，且涉及资金。请在 book.toml 中指明：{line}。",
-            )
-            return text.then(one_of(allowed))
-
-        return unknown
 
     def finish(self) -> pl.DataFrame:
         self._reading.used, self._reading.total = self.rows.height, exact_sum(self.rows["amount"])

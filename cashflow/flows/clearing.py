@@ -9,15 +9,18 @@ from typing import Any
 import polars as pl
 
 from cashflow.book.book import Book
-from cashflow.core.findings import Finding
+from cashflow.core.findings import Finding, Remark
 from cashflow.core.money import show
 from cashflow.core.text import Text
 from cashflow.feeds.csdc.layouts import MATURITY, OPEN_REPO, OPENING
 from cashflow.feeds.reading import PLACE
+from cashflow.flows import connect_links, doubtful_cash
+from cashflow.flows.doubtful_cash import IS_UNKNOWN, IS_UNKNOWN_CONTRACT
 from cashflow.flows.events import event_leg
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.open_repos import project_maturities
 from cashflow.flows.repeated_events import Sifted, drop_repeated_events
+from cashflow.flows.repo_endings import net_rolls, whole_halves
 from cashflow.flows.trades import date_mismatch
 from cashflow.schema.vocabulary import EVENT_KINDS
 from cashflow.terms.timing import Leg, Timing
@@ -32,30 +35,57 @@ _COMPUTED = pl.col("product").is_not_null() & ~pl.col("from_csdc")
 
 
 def add_clearing(book: Book, ledger: Ledger) -> Sifted:
-    rows = book.tables["clearing"].with_columns(paying=pl.col("amount") < 0)
-    findings = list(_failures(book, ledger, rows.filter("failed")))
+    rows = book.tables["clearing"]
+    remarks: list[Remark] = [*_failures(book, ledger, rows.filter("failed"))]
+    remarks += doubtful_cash.unknown_contracts(book, rows.filter(IS_UNKNOWN_CONTRACT))
     # A trade that failed, or came to nothing, still overrules the same trade in `trades`.
-    rows = rows.drop_nulls(["kind", "cleared"]).with_columns(amount=pl.when("failed").then(0).otherwise("amount"))
-    findings += project_maturities(book, ledger, rows.filter(pl.col("kind").is_in([OPENING, OPEN_REPO])))
-    keys = ["market", "kind", "product", "paying", "gross", "traded", "cleared", "settles"]
-    rows = ledger.with_legs(rows.filter(pl.col("kind") != OPEN_REPO), keys, _leg, from_csdc=True)
+    rows = rows.filter(~IS_UNKNOWN_CONTRACT).drop_nulls("cleared")
+    rows = whole_halves(rows.with_columns(amount=pl.when("failed").then(0).otherwise("amount")))
+    rows = rows.with_columns(paying=pl.when("failed").then("signed").otherwise("amount") < 0).with_row_index("at")
+    endings = project_maturities(book, ledger, rows)
+    rows = doubtful_cash.date_the_undated(book, rows.filter(pl.col("kind") != OPEN_REPO))
+    remarks += [*endings.findings, *doubtful_cash.undated_cash(book, rows)]
+
+    rows = rows.with_columns(named=pl.when(IS_UNKNOWN).then(pl.lit("other")).otherwise("kind"))
+    keys = ["market", "link", "named", "product", "paying", "gross", "traded", "cleared", "settles"]
+    rows = ledger.with_legs(rows, keys, _leg, from_csdc=True)
+    remarks += doubtful_cash.unknown_codes(book, rows, ledger.still_open(rows))
+    remarks += doubtful_cash.doubtful_pairs(book, rows.filter(ledger.still_open(rows)).drop_nulls("notice"))
+    doubted = (IS_UNKNOWN | pl.col("undated")) & ~pl.col("paying")
+    rows = rows.with_columns(kind="named", amount=pl.when(doubted).then(0).otherwise("amount"))
+
     is_event = pl.col("kind").is_in(list(EVENT_KINDS))
-    trades = _placed(ledger, rows.filter(~is_event).drop("market"))
-    findings += _date_mismatches(book, ledger, rows.filter(~pl.col("gross"), ~is_event | (pl.col("market") != "HK")))
-    sifted = drop_repeated_events(book, rows.filter(is_event, pl.col("amount") != 0))
-    ledger.add(rows.filter(is_event, pl.col("amount") != 0))
+    netted = ledger.select(rows, pl.col("channel").is_in(["exchange", "connect"]))
+    remarks += _date_mismatches(book, ledger, netted.filter(~pl.col("gross")))
+    events = rows.filter(is_event, pl.col("amount") != 0)
+    sifted = drop_repeated_events(book, events)
+    ledger.add(events)
+    # An early repayment says nothing of the maturities that were due that day.
+    early = pl.col("at").is_in(endings.early)
+    still_owed = pl.col("failed") & pl.col("paying") & (pl.col("kind") == MATURITY)
+    remarks += _replace_trades(book, ledger, rows.filter(~is_event, ~early, ~still_owed))
+    ledger.add(rows.filter(early, pl.col("amount") != 0))
+    return Sifted(sifted.events, [*remarks, *sifted.remarks])
+
+
+def _replace_trades(book: Book, ledger: Ledger, rows: pl.DataFrame) -> list[Finding]:
+    trades = _placed(ledger, rows.drop("market", "link"))
     computed = _placed(ledger, ledger.select(ledger.sums, _COMPUTED, "paying", "opened", "overdue"))
     whole = _same_trades(computed, trades)
-    findings += _differences(book, ledger, *(_as_one_part(side, whole) for side in (computed, trades)))
+    computed = connect_links.set_apart(_as_one_part(computed, whole), trades)
+    unaccounted = connect_links.unaccounted(book, ledger, trades)
+    findings = list(_differences(book, ledger, computed, _as_one_part(trades, whole), unaccounted))
     trades = _as_the_book_says(ledger, trades)
-    _drop_computed(ledger, *(_as_one_part(side, whole) for side in (computed, trades)))
-    ledger.add(trades.filter(pl.col("amount") != 0))
-    return Sifted(sifted.events, [*findings, *sifted.remarks])
+    _drop_computed(ledger, computed, _as_one_part(trades, whole))
+    ledger.add(unaccounted)
+    ledger.add(net_rolls(trades).filter(pl.col("amount") != 0))
+    return findings
 
 
 def _leg(
     timing: Timing,
     market: str,
+    link: str | None,
     kind: str,
     product: str | None,
     paying: bool,
@@ -64,6 +94,8 @@ def _leg(
     cleared: date,
     settles: date | None,
 ) -> Leg:
+    if kind == "other":
+        return _other_leg(timing, market, paying, gross, cleared, settles)
     settles = settles or cleared
     if kind in EVENT_KINDS:
         if market == "HK" or gross:
@@ -76,12 +108,24 @@ def _leg(
         name = "repo_borrow_maturity" if paying else "repo_lend_maturity"
         return Leg(channel, base, name, paying, None, False, market, "repo", traded, opened=traded)
     side = ("lend" if paying else "borrow") if kind == OPENING else "buy" if paying else "sell"
-    return Leg(channel, base, f"{product or 'repo'}_{side}", paying, None, False, market, product or "repo", traded)
+    return Leg(
+        channel, base, f"{product or 'repo'}_{side}", paying, None, False, market, product or "repo", traded, link=link
+    )
+
+
+def _other_leg(timing: Timing, market: str, paying: bool, gross: bool, cleared: date, settles: date | None) -> Leg:
+    """Such cash keeps to no one cycle, so it joins a net only if that settles on the record's own date."""
+    channel, rule = ("connect_cash", "connect_cash.pay") if market == "HK" else ("exchange", "exchange.settlement")
+    if settles is None or (not gross and settles == timing.after(rule, cleared)):
+        return Leg(channel, cleared, "other", paying)
+    if paying:
+        return Leg("t0" if settles == cleared else "dvp", settles, "other", paying)
+    return event_leg(timing, "other", settles, paying)
 
 
 def _placed(ledger: Ledger, rows: pl.DataFrame) -> pl.DataFrame:
-    """With each row's market, clearing day and part."""
-    return rows.hstack(ledger.legs.select("market", day=_CLEARED, part=_PART)[rows["leg"]])
+    """With each row's market, link, clearing day and part."""
+    return rows.hstack(ledger.legs.select("market", "link", day=_CLEARED, part=_PART)[rows["leg"]])
 
 
 def _same_trades(computed: pl.DataFrame, cleared: pl.DataFrame) -> pl.DataFrame:
@@ -132,7 +176,10 @@ def _current(book: Book, ledger: Ledger, rows: pl.DataFrame, day: str) -> pl.Ser
     return ledger.still_open(rows) | (rows[day] >= last)
 
 
-def _differences(book: Book, ledger: Ledger, computed: pl.DataFrame, cleared: pl.DataFrame) -> Iterator[Finding]:
+def _differences(
+    book: Book, ledger: Ledger, computed: pl.DataFrame, cleared: pl.DataFrame, unaccounted: pl.DataFrame
+) -> Iterator[Finding]:
+    still_owed = {(fund, day): -amount for fund, day, amount in unaccounted.select("fund", "day", "amount").rows()}
 
     def by_part(rows: pl.DataFrame, name: str) -> pl.DataFrame:
         current = rows.with_columns(current=_current(book, ledger, rows, "day"))
@@ -166,7 +213,15 @@ def _differences(book: Book, ledger: Ledger, computed: pl.DataFrame, cleared: pl
             "结算文件中完全没有某类成交：其付款仍计入，收款不计入。",
         )
         links = Text("Check that both links' files are in.", "请确认沪、深两个港股通的文件均已放入。")
-        text = text.then(missing) if absent else text.then(links) if market == "HK" else text
+        text = text.then(missing) if absent else text
+        if market == "HK" and (owed := still_owed.get((fund, day))):
+            text = text.then(
+                Text(
+                    f"Purchases of {show(owed)} may be on the link whose file is absent, and still count.",
+                    f"另有买入 {show(owed)} 可能属于缺少文件的那个港股通，仍计入。",
+                )
+            )
+        text = text.then(links) if market == "HK" else text
         yield Finding("clearing_mismatch", book.code(fund), day, text, abs(csdc - trades))
 
 

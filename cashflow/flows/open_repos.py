@@ -15,10 +15,11 @@ from cashflow.book.book import Book
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
 from cashflow.core.text import Text
-from cashflow.feeds.csdc.layouts import OPENING
+from cashflow.feeds.csdc.layouts import OPEN_REPO, OPENING
 from cashflow.flows.amounts import second_cash
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import Plan, Shape, plan_trade
+from cashflow.flows.repo_endings import Contract, Endings, find_endings, repayments
 from cashflow.terms.timing import Leg, Timing
 
 _OPENED = ["fund", "market", "traded"]
@@ -36,6 +37,7 @@ class Part(NamedTuple):
     leg: int
     source: str  # opening, listed or booked
     matures: date
+    gross: bool
     cleared: bool  # CSDC's files have that day's openings of its kind, net or gross.
     principal: int
     pending: bool
@@ -46,9 +48,37 @@ class Choice(NamedTuple):
     findings: list[Finding]
 
 
-def project_maturities(book: Book, ledger: Ledger, repos: pl.DataFrame) -> list[Finding]:
-    if repos.is_empty():
-        return []
+def project_maturities(book: Book, ledger: Ledger, rows: pl.DataFrame) -> Endings:
+    """`rows` are all of CSDC's, numbered in `at`."""
+    repos = rows.filter(pl.col("kind").is_in([OPENING, OPEN_REPO]))
+    projected, findings = _project(book, ledger, repos) if repos.height else (None, [])
+    paid_back = repayments(rows)
+    contracts = _contracts(ledger, projected) if paid_back else pl.DataFrame()
+    known = [Contract(*row) for row in contracts.select(Contract._fields).iter_rows()] if paid_back else []
+    endings = find_endings(book, known, paid_back)
+    if endings.ended:
+        ended = contracts.filter(pl.col("at").is_in(endings.ended))
+        ledger.drop(ended.filter(pl.col("record").is_null()))
+        if projected is not None:
+            projected = projected.filter(~pl.col("at").is_in(ended["record"].drop_nulls().implode()))
+    if projected is not None:
+        ledger.add(projected)
+    return endings._replace(findings=[*findings, *endings.findings])
+
+
+def _contracts(ledger: Ledger, projected: pl.DataFrame | None) -> pl.DataFrame:
+    """The gross repos, from `trades` and from CSDC. For one of CSDC's, `record` is its row."""
+    gross = pl.col("opened").is_not_null() & pl.col("channel").is_in(["t0", "dvp"]) & ~pl.col("overdue")
+    rows = ledger.sums.with_columns(number=pl.lit(None, pl.String), listed=False, record=pl.lit(None, pl.UInt32))
+    if projected is not None:
+        own = projected.with_columns(number="contract", listed=pl.col("told") == "listed", record="at")
+        rows = pl.concat([rows, own.select(rows.columns).cast(rows.schema)])
+    rows = ledger.select(rows, gross, "market", "traded", "base").rename({"base": "matures"})
+    return rows.with_columns(pending=ledger.still_open(rows)).with_row_index("at")
+
+
+def _project(book: Book, ledger: Ledger, repos: pl.DataFrame) -> tuple[pl.DataFrame, list[Finding]]:
+    """The maturities to add. Those from `trades` that they replace are dropped."""
     booked = ledger.select(ledger.sums, pl.col("opened").is_not_null() & ~pl.col("overdue"), "market", "traded")
     booked = booked.join(repos, on=_OPENED, how="semi").with_columns(told=pl.lit("booked"))
     # A day's records are used only if all of them can be projected.
@@ -74,6 +104,7 @@ def project_maturities(book: Book, ledger: Ledger, repos: pl.DataFrame) -> list[
             number,
             source,
             leg.base,
+            leg.channel != "exchange",
             (fund, market, traded, leg.channel != "exchange") in cleared,
             principal,
             pending,
@@ -83,8 +114,8 @@ def project_maturities(book: Book, ledger: Ledger, repos: pl.DataFrame) -> list[
     kept = [(part.fund, part.leg, part.source) for choice in choices for part in choice.parts]
     chosen = pl.DataFrame(kept, schema=_PART, orient="row").rename({"source": "told"})
     ledger.drop(booked.join(chosen, on=["fund", "leg", "told"], how="anti"))
-    ledger.add(rows.join(chosen, on=["fund", "leg", "told"], how="semi", maintain_order="left"))
-    return [finding for choice in choices for finding in choice.findings]
+    rows = rows.join(chosen, on=["fund", "leg", "told"], how="semi", maintain_order="left")
+    return rows, [finding for choice in choices for finding in choice.findings]
 
 
 def _total(parts: list[Part]) -> int:
@@ -99,8 +130,14 @@ def _choose(book: Book, fund: int, market: str, traded: date, repays: bool, part
     known = [*openings, *(part for part in booked if part not in replaced)]
     disputes = [(openings, replaced)]
     # The list has only what is still open, so it speaks for no other maturity.
-    for day in () if _total(listed) == _total(known) else {part.matures for part in listed}:
-        theirs, ours = ([part for part in source if part.matures == day] for source in (listed, known))
+    terms = sorted({(part.matures, part.gross) for part in listed})
+    for term in () if _total(listed) == _total(known) else terms:
+        theirs, ours = ([part for part in source if (part.matures, part.gross) == term] for source in (listed, known))
+        # An export seldom says what settles gross, so the book's repos of that day may be these.
+        typed = [
+            p for p in known if p.source == "booked" and p.matures == term[0] and (p.matures, p.gross) not in terms
+        ]
+        ours = ours or (typed if _total(typed) == _total(theirs) else [])
         disputes.append((theirs, ours))
         if not ours or (_total(theirs) > _total(ours)) == repays:
             known = [*theirs, *(part for part in known if part not in ours)]
@@ -126,7 +163,8 @@ def _priced(book: Book, ledger: Ledger, repos: pl.DataFrame) -> pl.DataFrame:
     plans: dict[int, Plan] = {}
 
     def maturity(timing: Timing, market: str, lends: bool, gross: bool, traded: date, settles: date, ends: date) -> Leg:
-        first = settles if gross else traded
+        # A term runs from the first settlement, unless the record puts that no earlier than the maturity.
+        first = settles if gross and settles < ends else traded
         settlement = ("t0" if first == traded else "dvp") if gross else None
         shape = Shape(market, "repo", "lend" if lends else "borrow", traded, settlement, first if gross else None)
         plan = plan_trade(shape._replace(tenor=max((ends - first).days, 0)), timing)

@@ -26,12 +26,13 @@ def registrar_leg(
     lag: int | None,
     settles: date | None = None,
     status: str | None = None,
+    confirmed: date | None = None,
 ) -> Leg:
     if settles and settles < day:
         raise settles_too_early(settles, day)
     rule = timing.rule(f"registrar.{LAGS[kind]}", day)
     settles = settles or timing.calendars[rule.calendar].shift(day, rule.days if lag is None else lag)
-    base = timing.calendars.interbank.next_or_same(settles)
+    base = timing.calendars.interbank.next_or_same(max(settles, confirmed or settles))
     return Leg("registrar", base, kind, kind in _MONEY_OUT, overdue=status == "overdue", traded=day)
 
 
@@ -47,7 +48,12 @@ def add_registrar(book: Book, ledger: Ledger) -> None:
 
     lag = pl.coalesce(pl.when(pl.col("kind") == kind).then(column) for kind, column in LAGS.items())
     rows = rows.hstack(book.funds.select("^.*_lag$")[rows["fund"]]).with_columns(lag=lag)
-    rows = ledger.with_legs(rows, ["kind", "date", "lag", "settle_date", "status"], registrar_leg)
+    # An OFD file states no settlement date. Its rows carry their confirmation date there, as the earliest.
+    native = pl.col("source").is_in([reading.source for reading in book.readings if reading.format.startswith("OFD")])
+    rows = rows.with_columns(
+        confirmed=pl.when(native).then("settle_date"), settle_date=pl.when(~native).then("settle_date")
+    )
+    rows = ledger.with_legs(rows, ["kind", "date", "lag", "settle_date", "status", "confirmed"], registrar_leg)
     money_in = pl.col("amount") - pl.col("fee")
     money_out = pl.col("amount") + pl.col("fee") - pl.col("fee_to_fund")
     ledger.add(rows.with_columns(amount=pl.when(paying).then(-money_out).otherwise(money_in), ref="date"))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from datetime import date
 from typing import NamedTuple
 
 import numpy
@@ -35,7 +36,14 @@ class Dbf:
             )
         self.format = _VERSIONS[data[0]]
         count, head, width = struct.unpack_from("<IHH", data, 4)
-        self.fields = _fields(data[:head], width)
+        self.count, self.written = count, _written(*data[1:4])
+        self.fields = _fields(data[:head])
+        used = 1 + sum(field.width for field in self.fields.values())
+        misfit = damaged(
+            f"its fields take {used} bytes, but a record has {width}", f"字段共 {used} 字节，而记录长 {width}"
+        )
+        if used > width:
+            raise misfit
         end = head + count * width
         if len(data) < end or (len(data) > end and data[end] != _END and data[end:].strip(b"\0\r\n\x1a")):
             held = max(len(data) - head, 0) / width
@@ -45,6 +53,9 @@ class Dbf:
             )
         check_rows(count)
         self._block = numpy.frombuffer(data, numpy.uint8, count * width, head).reshape(count, width)
+        # Some writers pad each record. Anything but padding there means that the fields are out of place.
+        if used < width and not numpy.isin(self._block[:, used:], list(b" \0\r\n")).all():
+            raise misfit
         flags = self._block[:, 0]
         self.deleted = pl.Series(flags == _DELETED)
         # Some writers flag a live record with NUL. One that is all NULs was never written.
@@ -60,7 +71,15 @@ class Dbf:
         return text_column(self._block, field.start, field.width)
 
 
-def _fields(header: bytes, record_width: int) -> dict[str, Field]:
+def _written(year: int, month: int, day: int) -> date | None:
+    """Some writers count the year from 1900, and others keep its last two digits."""
+    try:
+        return date(2000 + year % 100, month, day)
+    except ValueError:
+        return None
+
+
+def _fields(header: bytes) -> dict[str, Field]:
     fields, start, at = {}, 1, 32
     while header[at : at + 1] != b"\r":
         if at + 32 > len(header):
@@ -70,9 +89,4 @@ def _fields(header: bytes, record_width: int) -> dict[str, Field]:
             raise damaged(f"it has field {name!r} twice", f"字段 {name!r} 重复")
         fields[name] = Field(chr(header[at + 11]), start, header[at + 16])
         start, at = start + header[at + 16], at + 32
-    if start != record_width:
-        raise damaged(
-            f"its fields take {start} bytes, but a record has {record_width}",
-            f"字段共 {start} 字节，而记录长 {record_width}",
-        )
     return fields

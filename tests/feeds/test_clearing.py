@@ -114,8 +114,7 @@ def test_clearing_feeds_the_reserve_estimate_before_fees(tmp_path):
 @pytest.mark.parametrize(
     ("record", "says"),
     [
-        (w.jsmx(-1, YWLX="419"), 'jsmx.c04:1: YWLX: "419" is not a known business code'),
-        (w.jsmx(-1, JSFS="002", JSRQ="0"), "JSRQ: blank or 0 on a row that carries cash"),
+        (w.jsmx(-1, "", "0", JSFS="002"), "jsmx.c04:1: QSRQ: blank or 0 on a row that carries cash"),
         (w.jsmx(-1, ZQZH="B9"), 'ZQZH: "B9" belongs to no fund'),
         (w.jsmx(-1, JSFS="777"), "JSFS"),
         (w.jsmx("-1x"), "SJSF"),
@@ -133,15 +132,15 @@ def test_two_files_that_disagree_are_an_error(tmp_path):
 
 
 def test_the_book_can_name_a_code_and_skip_other_clients(tmp_path):
-    settings = 'unmapped_accounts = "skip"\n[codes]\n"jsmx 419" = "other"'
-    files = clearing(jsmx=[w.jsmx(-1, YWLX="419"), w.jsmx(-20, ZQZH="B9", YWLX="999")])
-    assert ladder(forecast(tmp_path, settings=settings, **files)) == ["12-07 10:00 -1.00"]
+    settings = 'unmapped_accounts = "skip"\n[codes]\n"jsmx 998" = "other"'
+    files = clearing(jsmx=[w.jsmx(1, YWLX="998"), w.jsmx(-20, ZQZH="B9", YWLX="999")])
+    assert ladder(forecast(tmp_path, settings=settings, **files)) == ["12-07 10:00 1.00"]
 
 
 CONFIRMATIONS = [
     w.confirmation("122", 101200, "1", Charge=1200),
     w.confirmation("124", 50000, "2", Charge=400, OtherFee1=100, FundCode="000002"),
-    w.confirmation("124", 50000, "3", DetailFlag="1"),
+    w.confirmation("124", 50000, "2", DetailFlag="1", FundCode="000002"),
     w.confirmation("122", 99900, "4", ReturnCode="0316"),
     w.confirmation("129", 0, "5"),
 ]
