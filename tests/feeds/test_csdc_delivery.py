@@ -100,7 +100,9 @@ REPOS = {
     "opened and listed beside a pledged repo": (
         {
             "SJSJG": [OPENED, STANDING],
-            "SJSMX": [w.shenzhen("MX", -20000, "20261202", "20261203", YWLB="HGCS", CJJG="3.65", QTRQ=20261209)],
+            "SJSMX": [
+                w.shenzhen("MX", -20000, "20261202", "20261203", YWLB="HGCS", ZXBH=2, CJJG="3.65", QTRQ=20261209)
+            ],
         },
         [REPAID, "12-10 10:00 20014.00"],
     ),
