@@ -1,6 +1,6 @@
 """python -m tests.benchmarks FOLDER [NAME ...]
 
-The invented books are made in FOLDER on first use, and take about 5 GB. It needs a Unix system.
+The invented books are made in FOLDER on first use, and take about 3 GB. It needs a Unix system.
 """
 
 import functools
@@ -103,8 +103,9 @@ def desk(folder):
 
 
 def desks(folder):
-    """Ten desks in one book have ten times the files, the rows and the funds."""
-    both = desk_book(folder / "desks", Size(desks=10)), desk_book(folder / "desk")
+    """Ten small desks in one book have ten times the files, the rows and the funds of one."""
+    sizes = (Size(funds=60, trades_a_day=2000, desks=count) for count in (10, 1))
+    both = [desk_book(folder / f"desks{size.desks}", size) for size in sizes]
     ten, one = alternate(1, *(first_run(folder, book) for book in both))
     beside("10 x the files", ten, one, 11)
     report("GB with 10 x the files", ten.gigabytes, None, f"{one.gigabytes:.2f} for one desk")
