@@ -65,17 +65,27 @@ class Deliveries:
 
     def take_valuation_tables(self) -> list[str]:
         """Gives the other files of valuations, which are plain tables."""
-        if not (count := len(self._sources.names("valuations"))):
-            return []
+        names = self._sources.names("valuations")
+        if all(map(self._is_ascii_table, names)):
+            return names
         from cashflow.book.valuation_files import parse_all
 
         others = []
-        for source, sheets in parse_all(self._sources.files("valuations", self._context), count, self._sources.cache):
+        for source, sheets in parse_all(
+            self._sources.files("valuations", self._context), len(names), self._sources.cache
+        ):
             if sheets is None:
                 others.append(source)
             for sheet in sheets or ():
                 self._take(source, sheet)
         return others
+
+    def _is_ascii_table(self, source: str) -> bool:
+        """A valuation table has Chinese headers. Its reader takes a tenth of a small run to import."""
+        try:
+            return not self._sources.folder or self._sources.read(source).isascii()
+        except Invalid:
+            return False
 
     def _take(self, source: str, sheet: Parsed) -> None:
         from cashflow.feeds.valuation.rows import rows_of
