@@ -56,14 +56,25 @@ def project_maturities(book: Book, ledger: Ledger, rows: pl.DataFrame) -> Ending
     contracts = _contracts(ledger, projected) if paid_back else pl.DataFrame()
     known = [Contract(*row) for row in contracts.select(Contract._fields).iter_rows()] if paid_back else []
     endings = find_endings(book, known, paid_back)
-    if endings.ended:
-        ended = contracts.filter(pl.col("at").is_in(endings.ended))
-        ledger.drop(ended.filter(pl.col("record").is_null()))
+    if taken := [*endings.ended, *endings.owed]:
+        out = contracts.filter(pl.col("at").is_in(taken))
+        _keep_owed(ledger, out.filter(pl.col("at").is_in(endings.owed)), projected)
+        ledger.drop(out.filter(pl.col("record").is_null()))
         if projected is not None:
-            projected = projected.filter(~pl.col("at").is_in(ended["record"].drop_nulls().implode()))
+            projected = projected.filter(~pl.col("at").is_in(out["record"].drop_nulls().implode()))
     if projected is not None:
         ledger.add(projected)
     return endings._replace(findings=[*findings, *endings.findings])
+
+
+def _keep_owed(ledger: Ledger, owed: pl.DataFrame, projected: pl.DataFrame | None) -> None:
+    """Enters these maturities as CSDC's own, so that the day's other repayments do not replace them."""
+    parts = [ledger.rows.join(owed.filter(pl.col("record").is_null()), on=["fund", "leg"], how="semi")]
+    if projected is not None:
+        parts.append(projected.join(owed, left_on="at", right_on="record", how="semi"))
+    twins = {leg: ledger.leg(*ledger.entries[leg]._replace(from_csdc=True)) for leg in owed["leg"].unique()}
+    for rows in parts if twins else ():
+        ledger.add(rows.with_columns(pl.col("leg").replace_strict(twins, return_dtype=pl.UInt32)))
 
 
 def _contracts(ledger: Ledger, projected: pl.DataFrame | None) -> pl.DataFrame:

@@ -50,6 +50,7 @@ class Repayment(NamedTuple):
 class Endings(NamedTuple):
     ended: list[int]  # Contracts whose maturity will not come.
     early: list[int]  # Repayments that are no maturity of their own day.
+    owed: list[int]  # Debts that the day's repayments leave out.
     findings: list[Finding]
 
 
@@ -99,7 +100,8 @@ def find_endings(book: Book, contracts: list[Contract], paid_back: list[Repaymen
     still_open: dict[tuple[int, str, bool], list[Contract]] = defaultdict(list)
     for contract in sorted(contracts, key=lambda contract: contract.matures):
         still_open[contract.fund, contract.market, contract.amount < 0].append(contract)
-    found, unmatched = Endings([], [], []), []
+    found, unmatched = Endings([], [], [], []), []
+    matched: set[int] = set()
     for paid in paid_back:
         pool = still_open[paid.fund, paid.market, paid.amount < 0]
         due = [contract for contract in pool if contract.matures == paid.day and _could_end(paid, contract)]
@@ -110,6 +112,7 @@ def find_endings(book: Book, contracts: list[Contract], paid_back: list[Repaymen
             unmatched += [paid] * (paid.step == ENDING)
             continue
         pool.remove(match)
+        matched.add(paid.at)
         # Any other repayment replaces its projection as a trade does, by the day on which it settles.
         if paid.kind == UNKNOWN or paid.settles != paid.day:
             found.ended.append(match.at)
@@ -121,7 +124,26 @@ def find_endings(book: Book, contracts: list[Contract], paid_back: list[Repaymen
             for contract in _end_early(book, paid, possible, found.findings):
                 pool.remove(contract)
                 found.ended.append(contract.at)
+    # Each of these repos is repaid by itself. If every repayment of a day is another's, this one is still owed.
+    days = {(p.fund, p.market, p.settles) for p in paid_back if p.kind == MATURITY and p.at not in found.early}
+    explained = matched.union(found.early)
+    days -= {(p.fund, p.market, p.settles) for p in paid_back if p.amount < 0 and p.at not in explained}
+    for contract in (contract for pool in still_open.values() for contract in pool):
+        if contract.amount < 0 and contract.pending and (contract.fund, contract.market, contract.matures) in days:
+            found.owed.append(contract.at)
+            found.findings.append(_left_out(book, contract))
     return found
+
+
+def _left_out(book: Book, contract: Contract) -> Finding:
+    day, size = contract.matures, show(-contract.amount)
+    text = Text(
+        f"CSDC's repayments of {day} on {contract.market} leave out {size}, for a repo of {contract.traded}. "
+        "It still counts. Ask the custodian whether it was repaid.",
+        f"{day} {contract.market} 市场的结算文件中没有 {contract.traded} 回购的到期款 {size}，仍计入。"
+        "请向托管行确认是否已偿还。",
+    )
+    return Finding("clearing_mismatch", book.code(contract.fund), day, text, -contract.amount)
 
 
 def _end_early(book: Book, paid: Repayment, possible: list[Contract], findings: list[Finding]) -> list[Contract]:

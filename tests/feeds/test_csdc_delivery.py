@@ -250,3 +250,13 @@ def test_a_late_subscription_and_codes_of_which_only_the_direction_is_known(tmp_
     result = forecast(tmp_path, files={"registrar/a.TXT": w.ofd(records, day="20261207")})
     assert ladder(result) == ["12-07 16:00 7.00", "12-08 12:00 -5.00"]
     assert len(alerts(result, "input_ignored")) == 2
+
+
+@pytest.mark.parametrize("typed", [False, True])
+def test_one_repayment_does_not_stand_for_another_of_the_same_day(tmp_path, typed):
+    other = [] if typed else [agreed("619", 20000, "20261203", "20261207", CJBH=3)]
+    trades = f"{TRADE},rate,tenor,settlement\n000001,2026-12-03,SH,repo,borrow,20000,0,3.65,4,t0" if typed else None
+    files = clearing(jsmx=[DUE_TODAY, *other, agreed("613", -10005, "20261207")])
+    result = forecast(tmp_path, trades=trades, **files)
+    assert sorted(ladder(result)) == ["12-07 14:00 -10005.00", "12-07 14:00 -20008.00"]
+    assert [alert["amount"] for alert in alerts(result, "clearing_mismatch")] == [20008]
