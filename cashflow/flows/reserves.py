@@ -123,7 +123,7 @@ def _resets(timing: Timing, account: str, end: date, activity: Activity) -> list
     resets: list[Reset] = []
     month = month_start(timing.as_of)
     while not resets or month <= end:
-        rule = timing.rule("reserve.reset", month)
+        rule = timing.rule(f"{account}.reset", month)
         day = timing.calendars[rule.calendar].shift(month - timedelta(1), rule.days)
         if day >= timing.as_of and (day <= end or not resets):
             ratios = {rule.name: rule.percent for rule in timing.section(account, day)}

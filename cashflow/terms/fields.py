@@ -17,7 +17,7 @@ _TIME = r"([01]\d|2[0-3]):[0-5]\d"
 _TRADES = r"(SH|SZ|BJ|HK|IB|OTC) (stock|fund|bond|repo|deposit)( (buy|sell|lend|borrow))?"
 _MODES = {"lead": ("working", "clock"), "netting": ("net", "by_direction", "gross")}
 # Counts of these rules divide, or pick the nth day.
-_NOT_ZERO = ("year_days.", "reserve.reset", "fund.fee_window", "reserve.window", "margin.window")
+_NOT_ZERO = ("year_days.", "reserve.reset", "margin.reset", "fund.fee_window", "reserve.window", "margin.window")
 
 
 def _whole(low: int, high: int) -> tuple[Callable[[Any], bool], str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,9 @@ from cashflow.terms.fields import read_field
 from cashflow.terms.rules import Profile, Rule
 
 _FOLDER = Path(__file__).with_name("profiles")
+# Users' files from when one rule did both jobs keep their meaning: a change to the first applies to the second too,
+# unless that file, or one of theirs that it extends, sets the second.
+_FOLLOWERS = {"reserve.reset": "margin.reset"}
 
 
 @functools.cache
@@ -25,9 +28,13 @@ def _built_in() -> dict[str, dict[str, Any]]:
 @functools.cache
 def rule_fields() -> dict[str, tuple[str, ...]]:
     """Every rule and the fields it takes. `standard.toml` is the declaration."""
+    return {name: tuple(_versions(value)[0]) for name, value in _declared(_built_in()["standard"]).items()}
+
+
+def _declared(document: Mapping[str, Any]) -> dict[str, Any]:
     return {
-        f"{section}.{key}": tuple(_versions(value)[0])
-        for section, rules in _built_in()["standard"].items()
+        f"{section}.{key}": value
+        for section, rules in document.items()
         if isinstance(rules, dict)
         for key, value in rules.items()
     }
@@ -46,6 +53,7 @@ def load_profiles(files: Mapping[str, bytes], problems: Problems) -> dict[str, P
     profiles = dict(built_in_profiles())
     sources = {Path(source).stem: source for source in files}
     tried: set[str] = set()
+    stated: dict[str, set[str]] = {}
 
     def load(name: str) -> None:
         tried.add(name)
@@ -68,7 +76,8 @@ def load_profiles(files: Mapping[str, bytes], problems: Problems) -> dict[str, P
                     f"“{parent}”不是可用的条款，或与本文件循环继承。",
                 )
                 raise Invalid(missing.then(one_of(profiles)), "extends")
-            profiles[name] = _extend(profiles[parent], name, document, source)
+            stated[name] = stated.get(parent, set()) | set(_declared(document))
+            profiles[name] = _extend(profiles[parent], name, document, source, stated[name])
         except Invalid as error:
             line = error.line or toml.line_of(text, error.column or "\0")
             problems.add(Problem(source, line, error.column, error.text))
@@ -89,8 +98,21 @@ def _unknown(key: str, place: str, known: Iterable[str]) -> Invalid:
     return Invalid(text.then(one_of(names)), place)
 
 
-def _extend(parent: Profile, name: str, document: Mapping[str, Any], source: str | None) -> Profile:
-    rules = dict(parent.rules)
+def _inherited(rule: Rule, parent: str) -> Rule:
+    """A clause binds only the fund whose agreement it is in. Another profile is another agreement, even at one bank."""
+    if rule.basis != "agreement":
+        return rule
+    whose = "" if parent in rule.clause else f"{parent} "
+    whose_zh = f" {whose}" if whose or rule.clause_zh[:1].isascii() else ""
+    return rule._replace(
+        basis="estimate", clause=f"as in {whose}{rule.clause}", clause_zh=f"参照{whose_zh}{rule.clause_zh}"
+    )
+
+
+def _extend(
+    parent: Profile, name: str, document: Mapping[str, Any], source: str | None, stated: Collection[str] = ()
+) -> Profile:
+    rules = {key: tuple(_inherited(rule, parent.name) for rule in versions) for key, versions in parent.rules.items()}
     sections = [rule.partition(".")[0] for rule in rules]
     for section, table in document.items():
         if section in ("extends", "custodian"):
@@ -103,6 +125,8 @@ def _extend(parent: Profile, name: str, document: Mapping[str, Any], source: str
                 raise _unknown(key, rule, (r.partition(".")[2] for r in rules if r.startswith(f"{section}.")))
             for change in _versions(value):
                 rules[rule] = _change(rules[rule], change, source)
+                if source and (follower := _FOLLOWERS.get(rule)) and follower not in stated:
+                    rules[follower] = _change(rules[follower], change, source)
     return Profile(name, str(document.get("custodian", parent.custodian if source is None else name)), rules)
 
 
@@ -124,6 +148,8 @@ def _change(versions: tuple[Rule, ...], change: Any, source: str | None) -> tupl
             values[field] = read_field(name, field, value)
         elif field != "from":
             raise _unknown(field, f"{name}.{field}", [*fields, "from"])
+    if "clause" in values:
+        values.setdefault("clause_zh", values["clause"])
     earlier = [rule for rule in versions if rule.since < since]
     later = [rule for rule in versions if rule.since >= since]
     if not later or later[0].since > since:

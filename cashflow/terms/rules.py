@@ -14,6 +14,7 @@ class Rule(NamedTuple):
     since: date = date.min
     basis: str = ""
     clause: str = ""
+    clause_zh: str = ""
     days: int = 0
     months: int = 0
     minutes: int = 0
@@ -36,6 +37,15 @@ class Rule(NamedTuple):
 
 def minute_of(time: str) -> int:
     return int(time[:2]) * 60 + int(time[3:])
+
+
+class _Stored(dict[str, tuple[Rule, ...]]):
+    """A profile stored by an earlier release lacks the rules added since. `standard` is read only if one is needed."""
+
+    def __missing__(self, name: str) -> tuple[Rule, ...]:
+        from cashflow.terms.profile_files import built_in_profiles
+
+        return built_in_profiles()["standard"].rules[name]
 
 
 class Profile(NamedTuple):
@@ -63,7 +73,8 @@ class Profile(NamedTuple):
         def rule(fields: Mapping[str, Any]) -> Rule:
             values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()}
             values["since"] = date.fromisoformat(fields["since"])
+            values.setdefault("clause_zh", values.get("clause", ""))
             return Rule(**values)
 
-        rules = {versions[0]["name"]: tuple(map(rule, versions)) for versions in stored["rules"]}
+        rules = _Stored({versions[0]["name"]: tuple(map(rule, versions)) for versions in stored["rules"]})
         return Profile(stored["name"], stored["custodian"], rules)

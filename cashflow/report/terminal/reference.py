@@ -11,12 +11,23 @@ from calendars.days import FIRST_DAY, LAST_DAY, NAMES, Calendars
 from cashflow.core.clock import show_stamp
 from cashflow.core.money import plain, show_rate
 from cashflow.core.names import BASES
-from cashflow.report.terminal.screen import Screen
-from cashflow.terms.profile_files import rule_fields
+from cashflow.core.text import Text
+from cashflow.report.terminal.screen import Screen, width
+from cashflow.terms import wording
+from cashflow.terms.profile_files import built_in_profiles, rule_fields
 from cashflow.terms.rules import Profile, Rule
 from cashflow.terms.timing import Leg, Timing
 
 _COVERAGE = {"confirmed": "已确认", "provisional": "暂定", "unknown": "未知"}
+_ONE_AGREEMENT = Text(
+    "Terms belong to a fund's agreement, not to its bank. A built-in profile follows one published agreement: compare "
+    "it with your own.",
+    "条款以各产品的托管协议为准，同一托管行也可能不同。内置条款只依据一份公开协议，请与本产品的协议核对。",
+)
+_NO_AGREEMENT = Text(
+    '"standard" takes the strictest deadlines of five published agreements, and is no fund\'s: compare it with yours.',
+    "标准条款取五份公开协议中最严格的时点，并非任何产品的协议，请与本产品的协议核对。",
+)
 
 
 def rule_record(rule: Rule) -> dict[str, Any]:
@@ -43,33 +54,41 @@ def show_profiles(screen: Screen, profiles: Mapping[str, Profile], day: date) ->
     screen.paragraph(
         screen.t(
             'These are the differences from "standard". "cashflow terms PROFILE" lists every rule.',
-            "以上是与 standard 的差异。“cashflow terms 条款名”列出全部规则。",
+            "以上是与标准条款（standard）的差异。“cashflow terms 条款名”列出全部规则。",
         )
     )
+    screen.paragraph(_ONE_AGREEMENT(screen.lang))
 
 
 def show_profile(screen: Screen, profile: Profile, day: date) -> None:
-    screen.line(f"{profile.name}  {profile.custodian}, {screen.t('in force on', '生效于')} {day}", "head")
+    screen.line(f"{profile.name}  {profile.custodian}{screen.t(', in force on', '，适用于')} {day}", "head")
+    if profile.name in built_in_profiles():
+        screen.paragraph((_NO_AGREEMENT if profile.name == "standard" else _ONE_AGREEMENT)(screen.lang))
     for section, names in groupby(profile.rules, key=lambda name: name.partition(".")[0]):
-        screen.heading(f"[{section}]")
+        screen.heading(screen.t(f"[{section}]", f"{wording.section_zh(section)} [{section}]"))
         for name in names:
             _show_rule(screen, profile.rule(name, day), name.partition(".")[2])
 
 
-def _values(rule: Rule) -> str:
+def _values(rule: Rule, lang: str = "en") -> str:
     def shown(value: Any) -> str:
         return f"[{', '.join(value)}]" if isinstance(value, tuple) else str(value).lower()
 
-    record = rule_record(rule)
-    return ", ".join(f"{key} {shown(value)}" for key, value in record.items() if key not in ("rule", "basis", "clause"))
+    fields = {k: v for k, v in rule_record(rule).items() if k not in ("rule", "basis", "clause", "clause_zh")}
+    if lang == "zh":
+        return "，".join(wording.field_zh(key, value) for key, value in fields.items())
+    return ", ".join(f"{key} {shown(value)}" for key, value in fields.items())
 
 
 def _show_rule(screen: Screen, rule: Rule, name: str) -> None:
-    lead = f"  {name:<26} "
-    screen.paragraph(_values(rule), lead)
+    def lead(text: str) -> str:
+        return f"  {text}{' ' * (26 - width(text))} "
+
+    screen.paragraph(_values(rule, screen.lang), lead(screen.t(name, wording.rule_name(rule.name).zh)))
+    basis = BASES[rule.basis]
     screen.paragraph(
-        f"{BASES[rule.basis](screen.lang)}: {rule.clause}",
-        " " * len(lead),
+        screen.t(f"{basis.en}: {rule.clause}", f"{basis.zh}：{rule.clause_zh}"),
+        lead(screen.t("", name)),  # The key stays in sight, since it is what a profile file needs.
         "warn" if rule.basis == "estimate" else None,
     )
 

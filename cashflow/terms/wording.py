@@ -1,0 +1,45 @@
+"""Rules, their fields and their values in Chinese. In English they go by the keys that a profile file uses."""
+
+from __future__ import annotations
+
+import functools
+from pathlib import Path
+from typing import Any
+
+from cashflow.core import toml
+from cashflow.core.names import KINDS
+from cashflow.core.text import Text
+
+_OWN_TIME = Text(" (own time)", "（自定时点）")
+
+
+@functools.cache
+def _wording() -> dict[str, Any]:
+    return toml.parse(Path(__file__).with_suffix(".toml").read_bytes())[0]
+
+
+def rule_name(name: str) -> Text:
+    """Takes a name as the movements table has it. One that this release does not know stays as it is."""
+    section, _, key = name.removesuffix(_OWN_TIME.en).partition(".")
+    chinese = _wording()["rules"].get(section, {}).get(key)
+    if chinese is None:
+        return Text(name, name)
+    return Text(name, chinese + _OWN_TIME.zh if name.endswith(_OWN_TIME.en) else chinese)
+
+
+def section_zh(section: str) -> str:
+    return str(_wording()["sections"].get(section, section))
+
+
+def field_zh(field: str, value: object) -> str:
+    """A field with its value, as a phrase."""
+    if phrase := _wording()["phrases"].get(f"{field} {value}"):
+        return str(phrase)
+    shown = "、".join(_value_zh(field, item) for item in (value if isinstance(value, tuple) else (value,)))
+    return str(_wording()["fields"].get(field, f"{field} {{}}").format(shown or "无"))
+
+
+def _value_zh(field: str, value: object) -> str:
+    if field == "kinds":
+        return KINDS[str(value)].zh
+    return "".join(_wording()["words"].get(word, word) for word in str(value).split())
