@@ -30,7 +30,8 @@ class Activity:
         self._ledger, self._book = ledger, book
         on_exchange = (pl.col("channel") == "exchange") & pl.col("product").is_not_null()
         self._cleared = on_exchange & (pl.col("base") < self._book.as_of)
-        self.traders = set(ledger.select(ledger.sums, on_exchange)["fund"].unique())
+        traded = ledger.select(ledger.sums, on_exchange, "market").group_by("fund").agg(pl.col("market").unique())
+        self.markets: dict[int, list[str]] = dict(traded.iter_rows())  # Of each fund that trades on an exchange.
         self._totals: dict[tuple[str, date, date], dict[int, list[tuple[str, int]]]] = {}
 
     def window(self, account: str, reset: date, timing: Timing) -> Estimate | None:

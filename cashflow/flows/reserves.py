@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -9,23 +10,27 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from calendars.days import FIRST_DAY
 from cashflow.book.book import Book
 from cashflow.core.clock import month_start
 from cashflow.core.findings import Finding
-from cashflow.core.names import KINDS
 from cashflow.core.text import Text
+from cashflow.flows import reserve_doubts as doubts
 from cashflow.flows.activity import Activity, Estimate
 from cashflow.flows.ledger import Ledger
+from cashflow.flows.reserve_notices import Figure, Notice, figures, totals
 from cashflow.terms.timing import Leg, Timing
 
 ACCOUNTS = ("reserve", "margin")
 
 
-class Notice(NamedTuple):
-    day: date
-    required: int
-    source: str
-    line: int
+class Account(NamedTuple):
+    fund: int
+    name: str
+    balance: list[Figure]  # Its last close, by market.
+    notices: list[Notice]
+    custody_day: date  # The day of the fund's custody balance.
+    last_reset: date  # The last on or before that day.
 
 
 class Reset(NamedTuple):
@@ -43,6 +48,11 @@ class Step(NamedTuple):
     ref: str | None = None
     source: str | None = None
     line: int | None = None
+
+
+class Doubt(NamedTuple):
+    day: date
+    text: Text
 
 
 _STEP: dict[str, Any] = {
@@ -67,32 +77,51 @@ class Walks(NamedTuple):
 def add_reserves(book: Book, ledger: Ledger) -> Walks:
     """Adds the top-ups and releases, and gives every step of every walk."""
     activity = Activity(book, ledger)
-    balances = book.latest.filter(pl.col("account") != "custody").group_by("fund", "account").agg(pl.sum("amount"))
-    held = {(fund, account): amount for fund, account, amount in balances.iter_rows()}
-    notices = _notices(book.tables["reserves"], book.latest)
+    balances, notices = figures(book.latest, "amount"), figures(book.tables["reserves"], "required")
+    at_custody_close = _held_at_custody_close(book)
+    last_reset = functools.cache(lambda timing, account, day: _last_reset(book.timings[timing], account, day))
     resets = {
         (number, account): _resets(book.timings[number], account, book.horizon.end, activity)
         for number in book.funds["timing"].unique()
         for account in ACCOUNTS
     }
-    steps, findings = [], []
-    for fund, timing in enumerate(book.funds["timing"]):
+    steps, since, findings = [], [], []
+    for fund, timing, custody_day in book.funds["fund", "timing", "balance_date"].iter_rows():
         unknown: dict[date, list[str]] = defaultdict(list)
-        for account in ACCOUNTS:
-            key = fund, account
-            walk = _walk(key, held.get(key, 0), notices.get(key, []), resets[timing, account], book, activity)
-            for step in walk:
-                steps.append((*key, *step))
-                if (
-                    step.basis == "unknown"
-                    and step.day <= book.horizon.end
-                    and (held.get(key) or fund in activity.traders)
+        for name in ACCOUNTS:
+            key = fund, name
+            balance = balances.get(key, [])
+            asked = list(totals(notices[key], balance, activity.markets.get(fund, ()))) if key in notices else []
+            account = Account(fund, name, balance, asked, custody_day, last_reset(timing, name, custody_day))
+            held = sum(row.amount for row in balance)
+            walk = list(_walk(account, resets[timing, name], book, activity))
+            if balance and (newer := balance[0]).day > custody_day:
+                # What the account has gained since the custody balance came out of that balance.
+                if key in at_custody_close:
+                    before = at_custody_close[key]
+                    gained = Step(newer.day, before, held, max(held - before, 0), "", None, newer.source, newer.line)
+                    since.append((*key, *gained))
+                elif any(
+                    custody_day < day <= newer.day
+                    for day in (last_reset(timing, name, newer.day), *(notice.day for notice in asked))
                 ):
-                    unknown[step.day].append(account)
-        findings += [_unknown(book.code(fund), day, accounts) for day, accounts in unknown.items()]
+                    walk.append(Doubt(book.as_of, doubts.newer_than_custody(name, newer.day, custody_day)))
+            for step in walk:
+                if isinstance(step, Doubt):
+                    if step.day <= book.horizon.end:
+                        findings.append(Finding("reserve_unknown", book.code(fund), step.day, step.text))
+                    continue
+                steps.append((*key, *step))
+                if step.basis == "unknown" and step.day <= book.horizon.end and (held or fund in activity.markets):
+                    unknown[step.day].append(name)
+        findings += [
+            Finding("reserve_unknown", book.code(fund), day, doubts.no_estimate(accounts, day))
+            for day, accounts in unknown.items()
+        ]
 
     walked = pl.DataFrame(steps, schema=_STEP, orient="row")
-    moves = walked.filter(pl.col("top_up") != 0).with_columns(
+    moves = pl.concat([walked, pl.DataFrame(since, schema=_STEP, orient="row")]) if since else walked
+    moves = moves.filter(pl.col("top_up") != 0).with_columns(
         amount=-pl.col("top_up"), paying=pl.col("top_up") > 0, estimated=pl.col("basis") == "estimated"
     )
     if moves.height:
@@ -100,22 +129,21 @@ def add_reserves(book: Book, ledger: Ledger) -> Walks:
     return Walks(walked, findings)
 
 
-def _notices(rows: pl.DataFrame, balances: pl.DataFrame) -> dict[tuple[int, str], list[Notice]]:
-    """Totals over markets. A market's last notice, or else its balance, stands: none is released by omission."""
-    notices: dict[tuple[int, str], list[Notice]] = defaultdict(list)
-    standing: dict[tuple[int, str], dict[str | None, tuple[date, int]]] = defaultdict(dict)
-    for fund, account, market, amount in balances["fund", "account", "market", "amount"].rows() if rows.height else ():
-        standing[fund, account][market] = date.min, amount
-    ordered = rows.sort("date", "market").select("fund", "account", "date", "market", "required", "source", "line")
-    for fund, account, day, market, required, source, line in ordered.iter_rows():
-        key = fund, account
-        # A notice without a market is a total: it replaces the earlier ones, and they replace it.
-        kept = {m: last for m, last in standing[key].items() if last[0] == day or (m and market)}
-        standing[key] = kept | {market: (day, required)}
-        if notices[key] and notices[key][-1].day == day:
-            notices[key].pop()
-        notices[key].append(Notice(day, sum(amount for _, amount in standing[key].values()), source, line))
-    return notices
+def _held_at_custody_close(book: Book) -> dict[tuple[int, str], int]:
+    rows = book.tables["balances"].filter(pl.col("account") != "custody")
+    rows = rows.filter(pl.col("date") == book.funds["balance_date"].gather(rows["fund"]))
+    held = rows.group_by("fund", "account").agg(pl.sum("amount"))
+    return {(fund, account): amount for fund, account, amount in held.iter_rows()}
+
+
+def _reset_day(timing: Timing, account: str, month: date) -> date:
+    rule = timing.rule(f"{account}.reset", month)
+    return timing.calendars[rule.calendar].shift(month - timedelta(1), rule.days)
+
+
+def _last_reset(timing: Timing, account: str, by: date) -> date:
+    months = (month for month in (month_start(by), month_start(by, -1)) if month > FIRST_DAY)
+    return next((day for month in months if (day := _reset_day(timing, account, month)) <= by), date.min)
 
 
 def _resets(timing: Timing, account: str, end: date, activity: Activity) -> list[Reset]:
@@ -123,8 +151,7 @@ def _resets(timing: Timing, account: str, end: date, activity: Activity) -> list
     resets: list[Reset] = []
     month = month_start(timing.as_of)
     while not resets or month <= end:
-        rule = timing.rule(f"{account}.reset", month)
-        day = timing.calendars[rule.calendar].shift(month - timedelta(1), rule.days)
+        day = _reset_day(timing, account, month)
         if day >= timing.as_of and (day <= end or not resets):
             ratios = {rule.name: rule.percent for rule in timing.section(account, day)}
             resets.append(Reset(day, activity.window(account, day, timing), ratios))
@@ -132,44 +159,62 @@ def _resets(timing: Timing, account: str, end: date, activity: Activity) -> list
     return resets
 
 
-def _walk(
-    key: tuple[int, str],
-    held: int,
-    notices: list[Notice],
-    resets: list[Reset],
-    book: Book,
-    activity: Activity,
-) -> Iterator[Step]:
-    def notified(day: date, notice: Notice, top_up: int) -> Step:
-        return Step(day, held, notice.required, top_up, "notified", None, notice.source, notice.line)
+class Start(NamedTuple):
+    held: int
+    outdated: bool  # The account has been reset since, by an amount that the book does not give.
 
-    past = [notice for notice in notices if notice.day < book.as_of]
-    if past and held < past[-1].required:
-        yield notified(book.as_of, past[-1], past[-1].required - held)
-        held = past[-1].required
-    coming = notices[len(past) :]
+
+def _start(account: Account) -> Start:
+    """What it held at the custody balance's close. A release before then is in that balance, and is not made again."""
+    if not account.balance:
+        return Start(0, False)
+    held, day = sum(row.amount for row in account.balance), account.balance[0].day
+    between = [notice for notice in account.notices if day < notice.day <= account.custody_day]
+    if between and not between[-1].partial:
+        return Start(min(held, between[-1].required), between[-1].day < account.last_reset.replace(day=1))
+    return Start(held, bool(between) or day < account.last_reset)
+
+
+def _walk(account: Account, resets: list[Reset], book: Book, activity: Activity) -> Iterator[Step | Doubt]:
+    def notified(day: date, notice: Notice, top_up: int) -> Step:
+        required = held + top_up if notice.partial else notice.required
+        return Step(day, held, required, top_up, "notified", None, notice.source, notice.line)
+
+    held, outdated = _start(account)
+    past = [notice for notice in account.notices if notice.day < book.as_of]
+    if past and (owed := _owed(account, past, held)):
+        yield notified(book.as_of, past[-1], owed)
+        if account.balance and account.balance[0].day < past[-1].day <= account.custody_day:
+            yield Doubt(book.as_of, doubts.perhaps_paid(account.name, account.balance[0].day, past[-1].day, owed))
+        held += owed
+    coming = account.notices[len(past) :]
     months = {notice.day.replace(day=1) for notice in coming}
     turns: list[Notice | Reset] = [*coming, *(reset for reset in resets if reset.day.replace(day=1) not in months)]
     for turn in sorted(turns, key=lambda turn: turn.day):
         if isinstance(turn, Notice):
-            yield notified(book.calendars.interbank.next_or_same(turn.day), turn, turn.required - held)
-            held = turn.required
+            day, top_up = book.calendars.interbank.next_or_same(turn.day), turn.required - held
+            if turn.partial:
+                top_up = max(top_up, turn.rise, 0)
+                yield Doubt(day, doubts.split_unknown(account.name, turn.day))
+            elif outdated:
+                top_up, outdated = max(top_up, 0), False
+                yield Doubt(day, doubts.outdated(account.name, account.balance[0].day, day))
+            yield notified(day, turn, top_up)
+            held = held + top_up if turn.partial else turn.required
         elif past and past[-1].day >= turn.day.replace(day=1):
             yield notified(turn.day, past[-1], 0)
         elif turn.window is None:
             yield Step(turn.day, held, None, 0, "unknown")
         else:
-            required, first, last, days = activity.estimate(*key, turn.window, turn.ratios)
+            required, first, last, days = activity.estimate(account.fund, account.name, turn.window, turn.ratios)
+            if outdated and required:
+                yield Doubt(turn.day, doubts.outdated(account.name, account.balance[0].day, turn.day))
             # An estimated release is only hoped for.
             yield Step(turn.day, held, required, max(required - held, 0), "estimated", f"{first}..{last} / {days}")
             held = max(held, required)
 
 
-def _unknown(fund: str, day: date, accounts: list[str]) -> Finding:
-    names = Text(" and ".join(accounts), "和".join(KINDS[account].zh for account in accounts))
-    text = Text(
-        f"The {names.en} reset on {day} cannot be estimated, and may need a top-up. Add the custodian's notice to "
-        "reserves, or the trade history with history_from.",
-        f"{day} 的{names.zh}调整无法估算，可能需要补缴。请填入托管行通知，或补全历史成交并设置 history_from。",
-    )
-    return Finding("reserve_unknown", fund, day, text)
+def _owed(account: Account, past: list[Notice], held: int) -> int:
+    """What the notices before the as-of date ask for, and the account's balance does not show."""
+    unseen = (notice.rise for notice in past if notice.partial and notice.day > account.balance[0].day)
+    return max(past[-1].required - held, sum(unseen) if past[-1].partial and account.balance else 0, 0)
