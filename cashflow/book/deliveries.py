@@ -119,7 +119,7 @@ class Deliveries:
 
         read = partial(ofd.read_all, [(file.source, file.data) for file in self._confirmations], self._accounts)
         files = (part for file in self._confirmations for part in (file.source, file.digest))
-        return recalled(self._sources.cache, self._context, read, "OFD", self._mapping(), *files).told_to(self._context)
+        return recalled(self._sources.cache, self._context, read, "OFD", self._mapping(), *files)
 
     def _cleared(self) -> pl.DataFrame | None:
         from cashflow.feeds.csdc import clearing_file, repeats
@@ -133,8 +133,8 @@ class Deliveries:
 
         parts, mapping, cache = [], self._mapping(), self._sources.cache
         for file in self._sources.files("clearing", self._context):
-            outcome = recalled(cache, self._context, partial(read, file), "CSDC", mapping, file.source, file.digest)
-            if (rows := outcome.told_to(self._context)) is not None:
+            rows = recalled(cache, self._context, partial(read, file), "CSDC", mapping, file.source, file.digest)
+            if rows is not None:
                 parts.append(rows)
         return repeats.once(pl.concat(parts), self._context) if parts else None
 

@@ -45,7 +45,7 @@ def pack(whole: object) -> bytes:
         if kind in (dict, Counter):
             return {kind.__name__: [[plain(key), plain(item)] for key, item in value.items()]}
         if kind is pl.DataFrame:
-            frames.append(value.write_ipc(None, compression="lz4").getvalue())
+            frames.append(value.write_ipc_stream(None, compression="lz4").getvalue())
             return {"frame": len(frames) - 1}
         return {f"{kind.__module__} {kind.__name__}": [plain(getattr(value, name)) for name in _fields(kind)]}
 
@@ -56,7 +56,7 @@ def pack(whole: object) -> bytes:
 def unpack(data: bytes) -> Any:
     stream = io.BytesIO(data)
     sizes, described = json.loads(stream.readline()), stream.readline()
-    frames = [pl.read_ipc(stream.read(size)) for size in sizes]
+    frames = [pl.read_ipc_stream(stream.read(size)) for size in sizes]
 
     def built(tagged: dict[str, Any]) -> Any:
         ((tag, value),) = tagged.items()

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from cashflow.book import workers
 from cashflow.book.cache import Cache
-from cashflow.book.recall import Outcome, recalled
+from cashflow.book.lots import Task, with_results
+from cashflow.book.packing import pack, unpack
+from cashflow.book.recall import given, packed, replayed
 from cashflow.book.survey import Folder
-from cashflow.core.errors import Invalid
+from cashflow.core.errors import Invalid, Problems
 from cashflow.feeds.reading import Context
 from cashflow.feeds.table import opening
 from cashflow.feeds.table.convert import Batch, Converter
 from cashflow.feeds.table.sheets import Sheet
-from cashflow.schema.inputs import Table
+from cashflow.schema.inputs import TABLES, Table
 
 # Above these, to keep a copy would slow the first run by more than it saves. Parquet is packed, and quick to read.
 WHOLE_BYTES, WHOLE_PARQUET_BYTES = 2**24, 2**18
-_THREADED_BYTES = 2**22
+# Helpers must import polars, so they need some seconds of work. A file costs as much as this many more bytes.
+MUCH_BYTES, _FILE_BYTES, _MOST_HELPERS = 2**26, 2**17, 4
 
 
 def converted(source: str, sheets: Callable[[], list[Sheet]], table: Table, context: Context) -> Iterator[Batch]:
@@ -30,40 +34,55 @@ def converted(source: str, sheets: Callable[[], list[Sheet]], table: Table, cont
         context.refuse(source, error)
 
 
+def _read_whole(source: str, data: bytes, table: Table, context: Context) -> list[Batch]:
+    return list(converted(source, partial(opening.open_sheets, source, data, table, context), table, context))
+
+
+def job(brief: bytes) -> workers.Job:
+    """What a helper does. It gives nothing for a file with errors, which the run then reads for itself."""
+    name, told = unpack(brief)
+
+    def read(source: str, data: bytes) -> bytes:
+        own = Context(problems=Problems(), **told)
+        return packed(_read_whole(source, data, TABLES[name], own), own) or b""
+
+    return read
+
+
 class TableFiles:
     def __init__(self, folder: Folder, cache: Cache | None, table: Table, context: Context) -> None:
         self._folder, self._cache, self._table, self._context = folder, cache, table, context
+        self._told = cache.key(table.name, repr(given(context))) if cache else ""
 
     def read(self, sources: Sequence[str]) -> Iterator[Iterator[Batch]]:
         """The batches of each file in turn."""
-        small = [source for source in sources if self._folder.size(source) <= WHOLE_BYTES]
-        worth = len(small) > 1 and sum(map(self._folder.size, small)) > _THREADED_BYTES
-        threads = min(workers.cores(), 4) if worth and workers.cores() > 1 else 0
-        for source, found in zip(sources, workers.in_order(self._whole, sources, threads), strict=True):
-            if isinstance(found, Outcome):
-                yield iter(found.told_to(self._context))
-            else:
-                yield self._stream(source, found, self._context)
-
-    def _stream(self, source: str, data: bytes | None, context: Context) -> Iterator[Batch]:
-        def sheets() -> list[Sheet]:
-            return opening.open_sheets(
-                source, self._folder.read(source) if data is None else data, self._table, context
+        cache, table, context, brief = self._cache, self._table, self._context, b""
+        if sum(size + _FILE_BYTES for size in map(self._folder.size, sources) if size <= WHOLE_BYTES) >= MUCH_BYTES:
+            with contextlib.suppress(TypeError):
+                brief = pack([table.name, given(context)])
+        helpers = workers.Helpers(job, brief)
+        for task in with_results(map(self._task, sources), cache, helpers, _MOST_HELPERS if brief else 0):
+            if task.key is None or task.data is None:
+                yield converted(task.source, partial(self._sheets, task), table, context)
+                continue
+            if cache and task.result and not task.stored:
+                cache.put(task.key, task.result)
+            yield iter(
+                replayed(task.result, context, partial(_read_whole, task.source, task.data, table), cache, task.key)
             )
 
-        return converted(source, sheets, self._table, context)
+    def _sheets(self, task: Task) -> list[Sheet]:
+        data = self._folder.read(task.source) if task.data is None else task.data
+        return opening.open_sheets(task.source, data, self._table, self._context)
 
-    def _whole(self, source: str) -> Outcome[list[Batch]] | bytes | None:
-        """For a file that must stream: its content if that has been read, else None."""
+    def _task(self, source: str) -> Task:
+        """A file that must stream has no key."""
         if self._folder.size(source) > WHOLE_BYTES:
-            return None
+            return Task(source, None, None)
         try:
             file = self._folder.fetch(source)
-        except Invalid:
-            return None
+        except Invalid:  # It is reported in its turn.
+            return Task(source, None, None)
         if file.data.startswith(b"PAR1") and len(file.data) > WHOLE_PARQUET_BYTES:
-            return file.data
-        stream = partial(self._stream, source, file.data)
-        return recalled(
-            self._cache, self._context, lambda own: list(stream(own)), self._table.name, source, file.digest
-        )
+            return Task(source, file.data, None)
+        return Task(source, file.data, self._cache.key(self._told, source, file.digest) if self._cache else "")

@@ -1,4 +1,4 @@
-"""Puts the other cores to work: threads for polars, and helper processes for plain Python.
+"""Puts the other cores to work. Reading many small files is mostly Python, so it takes processes and not threads.
 
 A helper is a new interpreter that is given a function's name. `multiprocessing` will not do: a fork is unsafe once
 polars has threads, and a spawn runs the user's script again.
@@ -7,6 +7,7 @@ polars has threads, and a spawn runs the user's script again.
 from __future__ import annotations
 
 import contextlib
+import gc
 import json
 import os
 import sys
@@ -66,19 +67,20 @@ def _receive(stream: IO[bytes]) -> list[bytes]:
 
 def serve(module: str, name: str) -> None:
     """A helper's whole life. It ends when its input closes, so it cannot outlive the run."""
-    job: Job = getattr(import_module(module), name)
+    gc.set_threshold(200_000)
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     _send(answers, [])
+    job: Job = getattr(import_module(module), name)(*_receive(sys.stdin.buffer))
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         parts = _receive(sys.stdin.buffer)
         _send(answers, [job(json.loads(file), data) for file, data in zip(parts[::2], parts[1::2], strict=True)])
 
 
 class Helpers:
-    """One process for each thread that calls `run`. If any fails, the work is done in this process."""
+    """One process for each thread that calls `run`. Each gets its job from `job_of(brief)`."""
 
-    def __init__(self, job: Job) -> None:
-        self._job = job
+    def __init__(self, job_of: Callable[[bytes], Job], brief: bytes = b"") -> None:
+        self._job_of, self._brief = job_of, brief
         self._started: dict[int, Popen[bytes]] = {}
         # In a frozen or embedding program, `sys.executable` is that program.
         self._able = not getattr(sys, "frozen", False) and os.path.basename(sys.executable or "").lower().startswith(
@@ -86,6 +88,7 @@ class Helpers:
         )
 
     def run(self, files: Sequence[tuple[str, bytes]]) -> list[bytes]:
+        """Once any helper has failed there are no results, and the caller does the work."""
         if self._able:
             try:
                 helper = self._started.get(threading.get_ident()) or self._start()
@@ -94,20 +97,22 @@ class Helpers:
                 return _receive(helper.stdout)
             except (OSError, ValueError, TypeError, EOFError):
                 self._able = False
-        return [self._job(name, data) for name, data in files]
+        return []
 
     def _start(self) -> Popen[bytes]:
         import subprocess
 
         helper = self._started[threading.get_ident()] = subprocess.Popen(
-            [sys.executable, "-c", _START, self._job.__module__, self._job.__name__, *map(str, sys.path)],
+            [sys.executable, "-c", _START, self._job_of.__module__, self._job_of.__name__, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
+            env=os.environ | {"POLARS_MAX_THREADS": "1"},  # The helpers already fill the cores.
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
-        assert helper.stdout
+        assert helper.stdin and helper.stdout
         _receive(helper.stdout)  # Its greeting shows that nothing else writes to the pipe.
+        _send(helper.stdin, [self._brief])
         return helper
 
     def close(self) -> None:

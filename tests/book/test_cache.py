@@ -14,7 +14,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from cashflow.book import cache, sources, valuation_files, valuation_job, workers
+from cashflow.book import cache, lots, sources, table_files, valuation_files, workers
 from cashflow.book.packing import pack, unpack
 from cashflow.core.text import Text
 from cashflow.feeds import ofd
@@ -49,7 +49,7 @@ def opened(monkeypatch):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda first, *rest: names.append(first) or real(first, *rest))
 
-    spy(opening, "open_sheets"), spy(valuation_job, "parse"), spy(clearing_file, "read"), spy(ofd, "read_all")
+    spy(opening, "open_sheets"), spy(valuation_files, "parse"), spy(clearing_file, "read"), spy(ofd, "read_all")
     return names
 
 
@@ -205,18 +205,19 @@ def test_helpers_give_the_same_tables_and_need_not_start(desk, tmp_path, monkeyp
     alone = written(desk, tmp_path / "alone", "--no-cache")
     opened.clear()
     monkeypatch.setattr(valuation_files, "MANY_FILES", 2)
-    monkeypatch.setattr(valuation_files, "LOT_FILES", 2)
+    monkeypatch.setattr(table_files, "MUCH_BYTES", 2**19)  # The four files of balances.
+    monkeypatch.setattr(lots, "LOT_FILES", 2)
     monkeypatch.setattr(workers, "cores", lambda: 2)
     monkeypatch.setattr(sys, "executable", executable)
     assert written(desk, tmp_path / "helped") == alone
-    assert sum(name.endswith(".xlsx") for name in opened) == (0 if os.path.exists(executable) else 6)
+    assert sum(name.startswith(("估值表", "余额")) for name in opened) == (0 if os.path.exists(executable) else 10)
 
 
 def test_a_script_with_no_main_guard_runs_once(desk, tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "import sys, cashflow\nfrom cashflow.book import valuation_files as files\n"
-        "files.MANY_FILES = files.LOT_FILES = 2\nopen(sys.argv[2], 'a').write('ran ')\n"
+        "import sys, cashflow\nfrom cashflow.book import lots, valuation_files as files\n"
+        "files.MANY_FILES = lots.LOT_FILES = 2\nopen(sys.argv[2], 'a').write('ran ')\n"
         "print(cashflow.forecast(sys.argv[1]).funds.height)"
     )
     done = subprocess.run([sys.executable, script, desk, tmp_path / "log"], capture_output=True, text=True, timeout=60)
