@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from cashflow.schema.securities import REPO_TENORS as REPO_TENORS
-from cashflow.schema.securities import listed_product as listed_product
-
 Vocabulary = Mapping[str, str]  # A value, and its other spellings with spaces between them.
 
 MARKETS = {

@@ -9,7 +9,7 @@ import polars as pl
 from cashflow.core.money import RATE_DIGITS, RATE_ONE
 from cashflow.feeds.csdc import layouts as meaning
 from cashflow.feeds.csdc.layouts import LISTED, MATURITY, OPEN_REPO, OPENING, TRADES, UNKNOWN, Layout
-from cashflow.schema import vocabulary as words
+from cashflow.schema.securities import REPO_TENORS, listed_product
 
 SCHEMA: dict[str, Any] = {
     "fund": pl.String,
@@ -90,7 +90,7 @@ def describe(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     kinds = set(rows["kind"].unique())
     rows = _halves(rows) if meaning.ROLL in kinds else rows
     rows = _sized(rows) if kinds.intersection(LISTED) else rows
-    listed = {code: words.listed_product(layout.market, code) for code in rows["security"].unique()}
+    listed = {code: listed_product(layout.market, code) for code in rows["security"].unique()}
     listed_as = _SECURITY.replace_strict(listed, default=None, return_dtype=pl.String).replace("repo", None)
     # Reserve and margin take the higher ratio where the code does not tell.
     product = pl.when(_KIND == "trade").then(listed_as.fill_null("stock")).when(_KIND.is_in(TRADES)).then(_KIND)
@@ -101,7 +101,7 @@ def describe(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
         .then(pl.lit("other"))
         .otherwise(_KIND.replace(_KINDS))
     )
-    tenor = _SECURITY.replace_strict(words.REPO_TENORS, default=None, return_dtype=pl.Int64)
+    tenor = _SECURITY.replace_strict(REPO_TENORS, default=None, return_dtype=pl.Int64)
     agreed = _KIND.is_in([meaning.OPEN_GROSS_REPO, meaning.CONTRACT])
     gross = pl.col("netting").ne_missing("net") | agreed
     contract = pl.when(gross).then(pl.col("contract").str.extract(r"^(\d{8}[0-9A-Z]{8})"))

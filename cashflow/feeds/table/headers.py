@@ -15,6 +15,7 @@ from cashflow.feeds.reading import Reading
 from cashflow.schema import meanings
 from cashflow.schema.inputs import STANDS_FOR_FUND, TABLES, Table
 from cashflow.schema.settings import Source
+from cashflow.schema.units import title_power
 
 SEARCHED_ROWS = 50
 _POWERS = {"元": 0, "人民币": 0, "人民币元": 0, "cny": 0, "rmb": 0, "yuan": 0, "千元": 3, "万": 4, "万元": 4}
@@ -116,12 +117,6 @@ def locate(rows: Sequence[Sequence[object]], table: Table, own: Source, title: s
                 break
         power = title_power("".join(map(clean, row))) or power
     return best
-
-
-def title_power(title: str) -> int | None:
-    """A title such as 单位：万元 or 成交明细（万元） sets the unit of every amount below it."""
-    unit = re.search(r"(?<![\d.百千十])((?:百万|千万|[千万亿])元)|单位\W{0,3}(?:人民币)?\W?([万亿])", fold(title))
-    return _POWERS[unit[1] or unit[2]] if unit else None
 
 
 def describe(header: Header, table: Table, reading: Reading, sample: Sequence[object] = ()) -> None:

@@ -10,11 +10,11 @@ import polars as pl
 from cashflow.core.errors import Invalid
 from cashflow.core.spelling import clean, fold
 from cashflow.core.text import Text
-from cashflow.feeds.table.headers import title_power
 from cashflow.feeds.table.sheets import Sheet
 from cashflow.formats.grid import LINE
 from cashflow.schema.cells import CellReader
 from cashflow.schema.inputs import Table
+from cashflow.schema.units import title_power
 
 _TOTAL = Text("a total", "合计行")
 _TOTALS = r".{0,40}(合计|总计|小计)(\(.*\))?(:.*)?|汇总:?|(sub|grand)?totals?:?|sum"

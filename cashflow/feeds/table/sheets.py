@@ -11,7 +11,7 @@ import polars as pl
 
 from cashflow.core.errors import Invalid
 from cashflow.core.spelling import clean
-from cashflow.core.text import Text
+from cashflow.core.text import Text, clip
 from cashflow.feeds.reading import Reading
 from cashflow.feeds.table import headers
 from cashflow.formats.grid import Grid, Rows, frame_of
@@ -81,6 +81,14 @@ def from_grid(grid: Grid, at: int, header: headers.Header, table: Table, reading
                 row[column] = grid.rows[first][column]
     lines, body, width = range(1, len(grid.rows) + 1), grid.rows[at + 1 :], header.width
     accept_header(grid.rows, lines, at, header, table, reading)
+    if hidden := [row + 1 for row in sorted(grid.hidden_rows) if at < row < len(grid.rows) and any(grid.rows[row])]:
+        listed = clip(", ".join(map(str, hidden)))
+        reading.warnings.append(
+            Text(
+                f"its hidden or filtered rows ({listed}) are counted. Show them, and delete any that is not meant.",
+                f"隐藏或被筛选掉的行（{listed}）已计入。请取消隐藏后核对，不应计入的请删除。",
+            )
+        )
     if grid.format != "HTML":  # In a workbook a cell cannot slip out of its column.
         if any(cell for row in body for cell in row[width:]):
             reading.notes.append(Text("cells under no header were not read", "无表头的单元格未读取"))
