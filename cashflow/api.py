@@ -9,8 +9,9 @@ from typing import Any
 
 import polars as pl
 
+from cashflow.gather import gather_flows, open_book
 from cashflow.publish import publish
-from cashflow.run import Run, open_book
+from cashflow.run import Desk, Run
 
 
 class Forecast:
@@ -27,6 +28,7 @@ class Forecast:
         self.alerts: pl.DataFrame = tables["alerts"]
         self.cures: pl.DataFrame = tables["cures"]
         self.defaults: pl.DataFrame = tables["defaults"]
+        self.evidence: pl.DataFrame = tables["evidence"]
         self.funds: pl.DataFrame = tables["funds"]
 
     @property
@@ -34,9 +36,15 @@ class Forecast:
         return self._run.flows_table
 
     def write(self, out: str | Path) -> Path:
-        """Replaces the folder `out/<as_of>` whole, and returns it."""
-        publish(self._run, Path(out))
+        """Replaces the folder `out/<as_of>` whole, and returns it.
+
+        What is written also counts the fills and marks that `out` holds. This object's tables are the book's alone.
+        """
+        publish(self.as_of, self._with, Path(out))
         return Path(out) / self.as_of.isoformat()
+
+    def _with(self, desk: Desk) -> Run:
+        return Run(self._run.flows, desk) if desk.holds is None or any(desk) else self._run
 
     def __repr__(self) -> str:
         return f"<Forecast as of {self.as_of}: {self.funds.height} funds, {self.alerts.height} alerts>"
@@ -53,4 +61,4 @@ def forecast(
 
     `settings` takes the keys of `book.toml`, and outranks it. A book with errors raises `BookError`.
     """
-    return Forecast(Run(open_book(book, as_of, days, settings=settings)))
+    return Forecast(Run(gather_flows(open_book(book, as_of, days, settings=settings))))

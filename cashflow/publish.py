@@ -1,55 +1,53 @@
-"""Writes a run to the output folder, beside the holds that outlive it."""
+"""Writes a run to the output folder, with what that folder knows: fills, marks, and payments found still owed."""
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
 import polars as pl
 
-from cashflow.core.errors import Unavailable
+from cashflow.core.errors import CashflowError, Unavailable
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text
+from cashflow.evidence.tie_out import Owed
 from cashflow.gate import holds as holds_store
 from cashflow.gate.answers import HoldStatus
-from cashflow.gate.holds import Hold, Holds
+from cashflow.gate.holds import Holds
 from cashflow.gate.position import standing
-from cashflow.run import Run
+from cashflow.run import Desk, Run
 from cashflow.store import folder, gate_export, manifest
-from cashflow.store.day import Day, write_tables
+from cashflow.store.day import Day, forecast_days, write_tables
 from cashflow.store.format_numbers import NewerFormat
 from cashflow.store.gate_state import State
 from cashflow.store.outputs import SCHEMAS
-from cashflow.store.tabulate import alerts_table
 
 
-def publish(run: Run, out: Path, report_lang: str | None = None) -> Day:
-    """With `report_lang`, the page and the workbook land together with the tables."""
-    as_of = run.day.as_of
+def publish(as_of: date, run_with: Callable[[Desk], Run], out: Path, report_lang: str | None = None) -> Day:
+    """The run is finished while the folder is held, so that no mark can come between it and its writing.
+
+    With `report_lang`, the page and the workbook land together with the tables.
+    """
     with folder.writing(out) as staged:
         manifest.refuse_newer(out / str(as_of))
-        live, findings = _live_holds(out, staged, as_of)
-        held = None if live is None else {hold.order_id for hold in live}
-        gate_export.export(run.book, staged, run.ladder, run.flows.booked, held, run.incomplete)
-        pending = [hold for hold in standing(State(staged), live) if _outside_book(hold)] if live else []
-        findings += [_unbooked(hold, as_of) for hold in pending if hold.date < as_of]
-
-        tables = dict(run.day.tables)
-        tables["holds"] = pl.DataFrame([{"as_of": as_of, **hold} for hold in pending], schema=SCHEMAS["holds"])
-        if findings:
-            findings += run.findings
-            tables |= {"alerts": alerts_table(as_of, findings), "funds": run.layout.funds(findings)}
-        day = Day(run.day.manifest, tables)
+        desk = _stored(out, staged, as_of)._replace(owed=_owed(out, as_of))
+        run = run_with(desk)
+        gate_export.export(run.book, run.ladder, run.handover, staged)
+        pending = filter(_outside_book, standing(State(staged), list(desk.holds))) if desk.holds else ()
+        holds = pl.DataFrame([{"as_of": as_of, **hold} for hold in pending], schema=SCHEMAS["holds"])
+        day = Day(run.day.manifest, run.day.tables | {"holds": holds})
         write_tables(staged, day, run.layout.flows())
         if report_lang:
             from cashflow.report.files import write_report
 
-            write_report(Day(day.manifest, tables | {"flows": run.flows_table}), staged, report_lang)
+            write_report(Day(day.manifest, day.tables | {"flows": run.flows_table}), staged, report_lang)
         folder.replace_folder(staged, out / str(as_of))
     return day
 
 
-def _live_holds(out: Path, staged: Path, as_of: date) -> tuple[list[Hold] | None, list[Finding]]:
+def _stored(out: Path, staged: Path, as_of: date) -> Desk:
     """A store that cannot be read stops every check, but the desk still gets its forecast."""
     findings = []
     if not (out / holds_store.NAME).exists():
@@ -61,25 +59,24 @@ def _live_holds(out: Path, staged: Path, as_of: date) -> tuple[list[Hold] | None
                 f"{holds_store.NAME} 已丢失，现已重建。请重新冻结未完成的指令。",
             )
             findings.append(Finding("holds_unreadable", None, as_of, text))
+    store = Holds(out)
     try:
-        store = Holds(out)
-        return store.read(lambda: store.live(as_of)), findings
+        return store.read(lambda: Desk(store.live(as_of), store.days(as_of), findings=findings))
     except NewerFormat:
         raise
     except Unavailable as error:
-        return None, [Finding("holds_unreadable", None, as_of, Text.of(error.message))]
+        return Desk(None, findings=[Finding("holds_unreadable", None, as_of, Text.of(error.message))])
+
+
+def _owed(out: Path, as_of: date) -> list[Owed]:
+    """As the last earlier day left it. Today's own may rest on a file that has since been corrected."""
+    with contextlib.suppress(CashflowError):  # There is no forecast yet.
+        days = [day for day in forecast_days(out) if day < as_of]
+        for day in reversed(days):
+            with contextlib.suppress(Unavailable):
+                return [Owed(**payment) for payment in manifest.read(out / str(day)).get("owed", ())]
+    return []
 
 
 def _outside_book(hold: HoldStatus) -> bool:
     return hold.filled + hold.unfilled > (hold.booked or 0)
-
-
-def _unbooked(hold: HoldStatus, as_of: date) -> Finding:
-    missing = hold.filled - (hold.booked or 0)
-    text = Text(
-        f"Order {hold.order_id} ({hold.market} {hold.product} {hold.side}) was filled on {hold.date}, but {missing:,} "
-        "of it is not in the book. Checks count it; this forecast does not. Add the trade with its order_id.",
-        f"指令 {hold.order_id}（{hold.market} {hold.product} {hold.side}）已于 {hold.date} 成交，但有 {missing:,} "
-        "未入账簿。事前检查已计入，本预测未计入。请在成交表中补上并填写 order_id。",
-    )
-    return Finding("unbooked_fill", hold.fund, as_of, text, int(missing * 100))

@@ -264,6 +264,7 @@ def write_book(book, folder):
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     settings = [f"{name} = {book[name]}\n" for name in ("as_of", "days", "history_from", "hkd_rate") if book.get(name)]
+    settings.append("tie_out = false\n")  # Its closes are drawn at random. The simulated desk has true ones.
     (folder / "book.toml").write_text("".join(settings), encoding="utf-8")
     for table in model.TABLES:
         if rows := book.get(table):

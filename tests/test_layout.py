@@ -7,12 +7,13 @@ from dataclasses import FrozenInstanceError
 import pytest
 
 import cashflow
-from cashflow.run import Run, open_book
+from cashflow.gather import gather_flows, open_book
+from cashflow.run import Run
 from tests.support import ROOT
 
 # Each may import only those before it.
 ORDER = ["calendars", "core", "terms", "schema", "formats", "feeds", "book", "flows", "ladder", "evidence", "advice"]
-ORDER += ["store", "gate", "report", "run", "publish", "api", "watch", "cli", "__init__", "__main__"]
+ORDER += ["store", "gate", "report", "gather", "run", "publish", "api", "watch", "cli", "__init__", "__main__"]
 
 
 def layer(parts):
@@ -48,6 +49,7 @@ DISK = ("os", "io", "pathlib", "shutil", "sqlite3")
         ("book", READERS),  # It chooses files, and reads none itself.
         ("flows", (*READERS, *DISK)),
         ("ladder", (*READERS, *DISK)),
+        ("evidence", (*READERS, *DISK)),
     ],
 )
 def test_each_package_keeps_to_its_job(package, barred):
@@ -64,7 +66,7 @@ def test_no_two_modules_have_twin_names():
 def test_a_run_leaves_its_book_as_it_was_loaded():
     loading = open_book(ROOT / "data" / "exports")
     before = {name: rows.clone() for name, rows in loading.book.tables.items()}
-    loaded = Run(loading).book
+    loaded = Run(gather_flows(loading)).book
     assert all(rows.equals(loaded.tables[name]) for name, rows in before.items())
     with pytest.raises(FrozenInstanceError):
         loaded.funds = None
@@ -80,4 +82,4 @@ def test_the_public_names():
 
     names = "BasketDecision BookError CashflowError Decision Forecast Gate HoldStatus __version__ forecast"
     assert " ".join(name for name in cashflow.__all__ if getattr(cashflow, name)) == names
-    assert public(cashflow.Gate) == ["check", "check_basket", "close", "fill", "holds", "release"]
+    assert public(cashflow.Gate) == ["check", "check_basket", "close", "fill", "holds", "release", "void"]

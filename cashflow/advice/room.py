@@ -25,10 +25,15 @@ class Room:
         self._book, self._valued = book, book.valuations.current
         self._loans: dict[int, list[Loan]] = defaultdict(list)
         sums = ledger.select(
-            ledger.sums, pl.col("kind") == "repo_borrow_maturity", "market", "opened", "base", "overdue"
+            ledger.sums,
+            (pl.col("kind") == "repo_borrow_maturity") & pl.col("opened").is_not_null(),
+            "market",
+            "opened",
+            "base",
+            "overdue",
         )
         loans = sums.filter(pl.col("fund").is_in(funds.implode()))
-        for fund, _, _, principal, market, opened, matures, overdue in loans.iter_rows():
+        for fund, principal, market, opened, matures, overdue in loans.drop("leg", "amount", "doubt").iter_rows():
             self._loans[fund].append(Loan(market == "IB", opened, date.max if overdue else matures, principal))
 
     def left(self, fund: int, interbank: bool, opens: date, matures: date) -> int | None:

@@ -37,9 +37,11 @@ def stress(
 ) -> None:
     """What if? New shortfalls beside the base case. With no scenario, 10% is redeemed."""
     from cashflow.advice.stress import Scenario, stress_records, stressed
+    from cashflow.gather import gather_flows, open_book
     from cashflow.ladder import balances
+    from cashflow.ladder.movements import drop_overflowing
     from cashflow.report.terminal.comparisons import show_stress
-    from cashflow.run import gather_flows, open_book, stop_on_errors
+    from cashflow.run import Run
     from cashflow.store.day import write_table
     from cashflow.store.outputs import from_records
 
@@ -50,10 +52,11 @@ def stress(
     scenario = Scenario(redeemed, late, channel, _percent(hkd, "--hkd", -PERCENT))
     with common.progress(lang) as progress:
         flows = gather_flows(open_book(book, common.read_date(as_of, "--as-of"), days), progress)
-        opened, base = flows.book, balances.build(flows.book, flows.ledger)
-        stop_on_errors(opened, base.ledger)
-        under_stress = balances.build(opened, stressed(opened, flows.ledger, scenario))
-        stop_on_errors(opened, under_stress.ledger)
+        opened, run = flows.book, Run(flows)
+        base, changed = run.ladder, stressed(opened, run.ledger, scenario)
+        drop_overflowing(opened, changed)
+        flows._replace(ledger=changed).incomplete()
+        under_stress = balances.build(opened, balances.completed(changed), run.corrections)
         records = list(stress_records(opened, base, under_stress))
     table = from_records("stress", opened.as_of, records)
     for code in fund or ():
@@ -82,13 +85,15 @@ def reconcile(
     import polars as pl
 
     from cashflow.advice.reconcile import actual_closes, reconciliation_records
+    from cashflow.core.errors import BookError
+    from cashflow.gather import open_book
     from cashflow.report.terminal.comparisons import show_reconciliation
-    from cashflow.run import open_book, stop_on_errors
     from cashflow.store.day import forecast_days, read_day, write_table
     from cashflow.store.outputs import from_records, in_fen
 
     opened = open_book(book, common.read_date(as_of, "--as-of"), 1).book
-    stop_on_errors(opened)
+    if opened.problems.count:
+        raise BookError(opened.problems)
     actual, parts = actual_closes(opened), []
     for made in forecast_days(out):
         tables = read_day(out, made, ("positions", "movements")).tables

@@ -9,7 +9,6 @@ from cashflow.cli import common
 from cashflow.cli.common import AsOf, BookPath, Days, Json, Lang
 from cashflow.cli.options import Argument
 from cashflow.core.clock import beijing
-from cashflow.core.errors import Problems
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text
 
@@ -31,15 +30,13 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty fo
 
 def validate(book: BookPath, as_of: AsOf = None, days: Days = None, json: Json = False, lang: Lang = None) -> int:
     """Read the book, and list its errors and how each file and column was understood."""
-    from cashflow.ladder.movements import drop_overflowing
+    from cashflow.gather import gather_flows, open_book
     from cashflow.report.terminal.validation import reading_record, show_readings
-    from cashflow.run import gather_flows, open_book
 
     with common.progress(lang) as progress:
         flows = gather_flows(open_book(book, common.read_date(as_of, "--as-of"), days), progress)
-        drop_overflowing(flows.book, flows.ledger)
     opened, screen = flows.book, common.new_screen(lang)
-    problems = Problems.of(opened.problems, flows.ledger.refused)
+    problems = flows.problems
     notes = [remark for remark in flows.remarks if isinstance(remark, Text)]
     if json:
         common.say_json(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,7 @@ from cashflow.cli import common
 from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Json, Lang, Now, Out, StoredDay
 from cashflow.cli.options import Argument, Option
 from cashflow.core.clock import beijing
-from cashflow.core.errors import CashflowError
+from cashflow.core.errors import CashflowError, unknown_fund
 from cashflow.core.text import Text
 from cashflow.report.terminal.screen import Screen
 
@@ -36,24 +37,29 @@ def forecast(
     lang: Lang = None,
 ) -> int:
     """The morning run: who will be short, by how much, by when and why."""
+    from cashflow.gather import gather_flows, open_book
     from cashflow.publish import publish
-    from cashflow.report.facts import verdict
+    from cashflow.report.grounds import verdict
     from cashflow.report.terminal.morning import Morning
-    from cashflow.run import Run, open_book
+    from cashflow.run import Run
 
     moment = None if now is None else beijing(now)
     with common.progress(lang) as progress:
         cache = common.cache_folder(out, no_cache)
         loading = open_book(book, common.read_date(as_of, "--as-of"), days, moment, cache=cache, progress=progress)
-        run = Run(loading, keep_going, moment, progress)
-        if fund:
-            run.day.only(fund)  # A misspelt fund fails before anything is written.
-        progress(Text("Writing", "正在写入"))
-        day = publish(run, out, common.language(lang) if report else None)
+        flows = gather_flows(loading, progress)
+        funds = {*flows.book.codes, *flows.incomplete(keep_going)}
+        for wanted in fund or ():  # A misspelt fund fails before anything is written.
+            if wanted not in funds:
+                raise unknown_fund(wanted, funds)
+        progress(Text("Netting and writing", "正在轧差并写入"))
+        run = partial(Run, flows, now=moment, keep_going=keep_going)
+        day = publish(flows.book.as_of, run, out, common.language(lang) if report else None)
+    problems = flows.problems
     shown, folder = day.only(fund) if fund else day, out / day.as_of.isoformat()
     summary, tone = verdict(day)
-    if run.problems.count:
-        common.say_problems(run.problems, lang)
+    if problems.count:
+        common.say_problems(problems, lang)
     if json:
         tables = {name: rows.to_dicts() for name, rows in shown.tables.items() if name not in ("movements", "openings")}
         head = {
@@ -62,7 +68,7 @@ def forecast(
             "out": str(folder),
             "verdict": summary(common.language(lang)),
         }
-        common.say_json(head | {"errors": run.problems.count, **tables})
+        common.say_json(head | {"errors": problems.count, **tables})
     else:
         screen = common.new_screen(lang)
         Morning(screen, shown, everything).show((moment or beijing()).date())
@@ -73,7 +79,7 @@ def forecast(
             _name_report(screen, folder)
         screen.line(summary(screen.lang), tone)
         common.say(screen)
-    if run.problems.count:
+    if problems.count:
         return 2
     severities = set(day.tables["alerts"]["severity"])
     return 1 if fail_on and severities & {"critical", fail_on} else 0

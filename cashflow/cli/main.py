@@ -28,6 +28,7 @@ COMMANDS = {
     "check": "pretrade",
     "fill": "pretrade",
     "release": "pretrade",
+    "void": "pretrade",
     "holds": "pretrade",
     "serve": "pretrade",
     "stress": "analysis",

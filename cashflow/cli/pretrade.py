@@ -1,4 +1,4 @@
-"""The pre-trade commands: `check`, `fill`, `release`, `holds` and `serve`."""
+"""The pre-trade commands: `check`, `fill`, `release`, `void`, `holds` and `serve`."""
 
 from __future__ import annotations
 
@@ -96,6 +96,15 @@ def release(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = Fal
 
     with Gate(out) as gate:
         hold = gate.release(order_id, now)
+    _show([hold], hold.to_json() if json else None, lang)
+
+
+def void(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = False, lang: Lang = None) -> None:
+    """Undo a fill that was reported in error."""
+    from cashflow.gate.gate import Gate
+
+    with Gate(out) as gate:
+        hold = gate.void(order_id, now)
     _show([hold], hold.to_json() if json else None, lang)
 
 

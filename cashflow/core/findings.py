@@ -10,6 +10,11 @@ from cashflow.core.text import Text
 CRITICAL = frozenset({"shortfall", "intraday_shortfall", "incomplete"})
 
 
+# The alerts that put a check's answer in doubt.
+DOUBTS = frozenset({"feed_late", "stale_balance", "stale_valuation", "possible_duplicate", "plan_expired", "tie_out"})
+DOUBTS |= {"overdue", "payables_mismatch", "unbooked_fill"}
+
+
 class Finding(NamedTuple):
     code: str
     fund: str | None  # None: it is about the whole run.
@@ -21,6 +26,7 @@ class Finding(NamedTuple):
     until: int | None = None
     cause: int | None = None  # Movement ids.
     next_receipt: int | None = None
+    why: str | None = None  # The cause, where a code has several.
     critical: bool = False  # For a code that is only sometimes so.
 
     @property

@@ -52,6 +52,7 @@ KINDS = {
     "connect_takeover": Text("Connect takeover", "港股通公司收购"),
     "futures_margin": Text("futures margin", "期货保证金"),
     "other": Text("other", "其他"),
+    "unexplained": Text("unexplained", "不明款项"),
     "reserve": Text("reserve", "最低结算备付金"),
     "margin": Text("margin", "结算保证金"),
     "balance": Text("balance", "余额"),
@@ -103,6 +104,19 @@ ALERTS = {
     "payables_mismatch": Text("payables differ", "应收应付与估值表不符"),
     "unbooked_fill": Text("fill not in the book", "成交未入账簿"),
     "holds_unreadable": Text("holds unreadable", "冻结记录不可用"),
+}
+
+DOUBT_NAMES = ALERTS | {"forecast_old": Text("the forecast was made before today", "预测并非今日生成")}
+
+CHECKS = {
+    "balances": Text("balances", "余额"),
+    "tie_out": Text("tie-out", "余额勾稽"),
+    "statements": Text("statements", "流水"),
+    "trades": Text("trades", "成交"),
+    "clearing": Text("clearing", "清算"),
+    "registrar": Text("registrar", "申赎"),
+    "valuations": Text("valuations", "估值"),
+    "payables": Text("payables", "应收应付"),
 }
 
 BASES = {

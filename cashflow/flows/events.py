@@ -20,7 +20,15 @@ def event_leg(
 ) -> Leg:
     overdue = status == "overdue"
     if not kind.startswith("connect_"):
-        return Leg("direct", timing.calendars.interbank.next_or_same(day), kind, paying, time, overdue)
+        return Leg(
+            "direct",
+            timing.calendars.interbank.next_or_same(day),
+            kind,
+            paying,
+            time,
+            overdue,
+            planned=status == "planned",
+        )
     if time is not None:
         raise own_time_refused("connect_cash", "time")
     return Leg("connect_cash", day, kind, paying, overdue=overdue)

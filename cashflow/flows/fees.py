@@ -16,30 +16,43 @@ from cashflow.core.money import PERCENT, divide
 from cashflow.core.text import Text
 from cashflow.flows.events import event_leg
 from cashflow.flows.ledger import Ledger
-from cashflow.terms.timing import Timing
+from cashflow.terms.timing import Leg, Timing
 
 # A fund of funds pays no fee twice on what the same manager runs, or the same custodian holds.
 _LEFT_OUT = {"management_fee": "own_managed", "custody_fee": "own_custodied"}
+DOUBT_PERCENT = 5  # How far an accrual may be from the fee: the book seldom has every day's net assets.
+_RECALLED = timedelta(70)
 
 
 def _accrual_days(timing: Timing, since: date, end: date) -> Iterator[tuple[date, date, int]]:
     """The day of payment, a day that it pays for, and the days in that year."""
     month = month_start(since)
     while month <= end:
-        rule, eve = timing.rule("fund.fee_window", month), month - timedelta(1)
-        first, last = (timing.calendars[rule.calendar].shift(eve, count) for count in (1, rule.days))
+        eve, (first, last) = month - timedelta(1), timing.month_window("fund.fee_window", month)
         pays = timing.as_of if first <= timing.as_of <= last else first
-        if since < pays <= end:
+        if since < last and pays <= end:
             for day in range(1, eve.day + 1):
                 yield pays, eve.replace(day=day), 365 + isleap(eve.year)
         month = month_start(month, 1)
+
+
+def _leg(timing: Timing, kind: str, pays: date, month_end: date) -> Leg:
+    return event_leg(timing, kind, pays, paying=True)._replace(traded=month_end)
 
 
 def add_fees(book: Book, ledger: Ledger) -> list[Finding]:
     fees = book.tables["fees"]
     if fees.is_empty():
         return []
-    since = min(book.funds["balance_date"].unique())  # A fee that fell due after a stale balance is not in it.
+    # A fee that fell due after a stale balance is not in it, and the tie-out must know those between its closes.
+    balanced = pl.lit(book.funds["balance_date"]).gather(pl.col("fund"))
+    known_from = pl.select(
+        pl.min_horizontal(
+            book.funds["balance_date"],
+            pl.max_horizontal(ledger.tie_day.cast(pl.Date), pl.lit(book.as_of - _RECALLED)),
+        )
+    ).to_series()
+    since = min(known_from.unique(), default=book.as_of)
     days = [
         (n, *day)
         for n in book.funds["timing"].unique()
@@ -56,7 +69,6 @@ def add_fees(book: Book, ledger: Ledger) -> list[Finding]:
     events = book.tables["events"].filter(pl.col("status").ne_missing("cancelled"))
     accruals = (
         fees.join(calendar, on="timing")
-        .filter(pl.col("pays") > pl.lit(book.funds["balance_date"]).gather(pl.col("fund")))
         .with_columns(month=pl.col("pays").dt.month_start())
         .join(
             events.select("fund", "kind", month=pl.col("date").dt.month_start()),
@@ -74,12 +86,17 @@ def add_fees(book: Book, ledger: Ledger) -> list[Finding]:
         .agg(-pl.sum("amount"), pl.first("nav", "date"))
         .sort("fund", "pays", "kind", "class")
         .with_columns(
-            paying=True, estimated=True, ref=(pl.col("date").dt.strftime("%Y-%m ") + pl.col("class")).str.strip_chars()
+            eve=pl.col("pays").dt.month_start() - timedelta(1),
+            doubt=-pl.col("amount") * DOUBT_PERCENT // 100,
+            estimated=True,
+            ref=(pl.col("date").dt.strftime("%Y-%m ") + pl.col("class")).str.strip_chars(),
         )
     )
-    ledger.add(ledger.with_legs(owed.filter(pl.col("amount") < 0), ["kind", "pays", "paying"], event_leg))
+    ledger.add(ledger.with_legs(owed.filter(pl.col("amount") < 0), ["kind", "pays", "eve"], _leg))
 
-    unvalued = owed.filter(pl.col("nav").is_null()).unique("fund", keep="first", maintain_order=True)
+    unvalued = owed.filter(pl.col("nav").is_null(), pl.col("pays") > balanced).unique(
+        "fund", keep="first", maintain_order=True
+    )
     findings = []
     for fund, day, source, line in unvalued.select("fund", "pays", "source", "line").iter_rows():
         text = Text(

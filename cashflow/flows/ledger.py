@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -21,11 +22,16 @@ ROW: dict[str, Any] = {
     "amount": pl.Int64,  # Signed fen.
     "principal": pl.Int64,  # Before fees and interest, unsigned.
     "estimated": pl.Boolean,
+    "doubt": pl.Int64,  # How much of the amount is an estimate.
     "ref": pl.String,
     "source": pl.Categorical,
     "line": pl.UInt32,
 }
-_SUM: dict[str, Any] = {"fund": pl.UInt32, "leg": pl.UInt32, "amount": pl.Int128, "principal": pl.Int128}
+_SUM: dict[str, Any] = {
+    "fund": pl.UInt32,
+    "leg": pl.UInt32,
+    **dict.fromkeys(("amount", "principal", "doubt"), pl.Int128),
+}
 _LEG: dict[str, Any] = {
     "channel": pl.String,
     "base": pl.Date,
@@ -39,6 +45,7 @@ _LEG: dict[str, Any] = {
     "opened": pl.Date,
     "link": pl.String,
     "cash_on": pl.Date,
+    "planned": pl.Boolean,
     "from_csdc": pl.Boolean,
 }
 
@@ -48,27 +55,39 @@ class Entry(NamedTuple):
     leg: Leg
     route: Route
     from_csdc: bool
+    key: str | None = None  # Of its one flow, where the evidence has added it.
+
+    @property
+    def single(self) -> bool:
+        """Whether the bank may move its flows one by one. Each interbank trade has an instruction of its own."""
+        return self.route.net is None or self.leg.channel == "interbank"
 
 
 class Ledger:
     """`rows` has each flow that may not be in the balance yet. `sums` has all history, by fund and leg.
 
-    A flow's `leg` indexes `entries`, which is where its dates and rules are. `refused` has the rows that no
-    rule could place.
+    A flow's `leg` indexes `entries`, which is where its dates and rules are. `past` has the single flows that
+    have settled since the book's first close, for the tie-out. `refused` has the rows that no rule could place.
     """
 
     def __init__(self, book: Book) -> None:
         self._book, self.refused = book, Problems()
         self.entries: list[Entry] = []
         self.balance_day = book.funds["balance_date"].to_physical()
+        closes = book.tables["balances"].filter(pl.col("account") == "custody")
+        firsts = closes.group_by("fund").agg(pl.min("date")).sort("fund")["date"].to_physical()
+        self.tie_day = firsts if book.settings.tie_out else self.balance_day
+        self._past = [pl.DataFrame(schema=ROW)]
         self._numbers: dict[Entry, int] = {}
         self._last_days: list[int] = []
         self._rows = [pl.DataFrame(schema=ROW)]
         self._sums = [pl.DataFrame(schema=_SUM)]
         self._legs = pl.DataFrame(schema=_LEG)
 
-    def leg(self, timing: int, leg: Leg, route: Route | None = None, from_csdc: bool = False) -> int:
-        entry = Entry(timing, leg, route or self._book.timings[timing].route(leg), from_csdc)
+    def leg(
+        self, timing: int, leg: Leg, route: Route | None = None, from_csdc: bool = False, key: str | None = None
+    ) -> int:
+        entry = Entry(timing, leg, route or self._book.timings[timing].route(leg), from_csdc, key)
         number = self._numbers.setdefault(entry, len(self.entries))
         if number == len(self.entries):
             self.entries.append(entry)
@@ -104,7 +123,7 @@ class Ledger:
         """Takes the columns of `ROW`; those after `amount` are optional."""
         if rows.is_empty():
             return
-        blank = {"principal": pl.col("amount").abs(), "estimated": pl.lit(False)}
+        blank = {"principal": pl.col("amount").abs(), "estimated": pl.lit(False), "doubt": pl.lit(0)}
         rows = rows.select(
             (pl.col(name) if name in rows.columns else blank.get(name, pl.lit(None))).cast(dtype).alias(name)
             for name, dtype in ROW.items()
@@ -114,6 +133,12 @@ class Ledger:
         settled = ~self.still_open(sums)
         if not settled.all():
             self._rows.append(rows.filter(self.still_open(rows)) if settled.any() else rows)
+        if settled.any() and self._tied(sums.filter(settled)).any():
+            self._past.append(rows.filter(self._tied(rows) & ~self.still_open(rows)))
+
+    def _tied(self, rows: pl.DataFrame) -> pl.Series:
+        last = [day if entry.single else 0 for entry, day in zip(self.entries, self._last_days, strict=True)]
+        return pl.Series(last, dtype=pl.Int32).gather(rows["leg"]) > self.tie_day.gather(rows["fund"])
 
     def refuse(self, rows: pl.DataFrame, explain: Callable[[dict[str, Any]], tuple[str | None, Text]]) -> None:
         report_rows(self.refused, rows, explain, self._book.code)
@@ -127,6 +152,19 @@ class Ledger:
     def rows(self) -> pl.DataFrame:
         self._rows = [pl.concat(self._rows, rechunk=False)]
         return self._rows[0]
+
+    @property
+    def past(self) -> pl.DataFrame:
+        self._past = [pl.concat(self._past)]
+        return self._past[0]
+
+    def are_single(self) -> pl.Series:
+        """For each of `rows`."""
+        return pl.Series([entry.single for entry in self.entries], dtype=pl.Boolean).gather(self.rows["leg"])
+
+    @property
+    def singles(self) -> pl.DataFrame:
+        return self.rows.filter(self.are_single())
 
     @property
     def sums(self) -> pl.DataFrame:
@@ -155,9 +193,22 @@ class Ledger:
         """Takes out every flow with the fund and leg of one of these."""
         gone = sums.select("fund", "leg").unique()
         if gone.height:
+            self._past = [self.past.join(gone, on=["fund", "leg"], how="anti", maintain_order="left")]
             self.replace(
                 *(r.join(gone, on=["fund", "leg"], how="anti", maintain_order="left") for r in (self.rows, self.sums))
             )
+
+    def split_off(self, positions: pl.Series) -> None:
+        """Takes these rows out of their nets."""
+        rows = self.rows[positions]
+        alone = {}
+        for number in rows["leg"].unique():
+            entry = self.entries[number]
+            alone[number] = self.leg(entry.timing, entry.leg, entry.route._replace(net=None), entry.from_csdc)
+        moved = rows.with_columns(pl.col("leg").replace_strict(alone, return_dtype=pl.UInt32))
+        undone = sum_by_leg(rows.with_columns(-pl.col("amount", "principal", "doubt")))
+        self._rows = [self.rows.with_columns(self.rows["leg"].clone().scatter(positions, moved["leg"]))]
+        self._sums += [undone, sum_by_leg(moved)]
 
     def reroute(self, route_of: Callable[[Entry], Route]) -> None:
         self.entries = [entry._replace(route=route_of(entry)) for entry in self.entries]
@@ -166,7 +217,8 @@ class Ledger:
         self._rows, self._sums = [rows], [sums]
 
     def copy(self) -> Ledger:
-        twin = Ledger(self._book)
+        twin = copy.copy(self)
+        twin._past = [self.past]
         twin.entries, twin._numbers, twin._last_days = [*self.entries], {**self._numbers}, [*self._last_days]
         twin._legs, twin.refused = self.legs, Problems.of(self.refused)
         twin.replace(self.rows, self.sums)
@@ -174,8 +226,8 @@ class Ledger:
 
 
 def sum_by_leg(rows: pl.DataFrame) -> pl.DataFrame:
-    sizes: list[Any] = [rows["amount"].min(), rows["amount"].max(), rows["principal"].max()]
-    values = pl.col("amount", "principal")
+    sizes: list[Any] = [rows["amount"].min(), rows["amount"].max(), rows["principal"].max(), rows["principal"].min()]
+    values = pl.col("amount", "principal", "doubt")
     engine: Any = "streaming" if rows.height > 100_000 else "in-memory"
     if max(abs(size or 0) for size in sizes) * rows.height >= 2**63:
         values = values.cast(pl.Int128)  # An Int64 sum wraps in silence.

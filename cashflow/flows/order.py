@@ -27,7 +27,6 @@ _COLUMNS |= {"product": _COLUMNS["product"]._replace(required=True)}
 _COLUMNS |= {"trade_date": _COLUMNS["trade_date"]._replace(required=False)}
 _REQUIRED = [name for name, column in _COLUMNS.items() if column.required]
 FIELDS = tuple(_COLUMNS)
-WHOLE_ORDER = LIMIT_FEN  # Booked for a cancelled row that gives no amount. No real row is as large.
 
 
 class Order(NamedTuple):
@@ -52,14 +51,9 @@ class Order(NamedTuple):
         values: dict[str, Any] = {k: date.fromisoformat(v) if k.endswith("_date") else v for k, v in stored.items()}
         return Order(shape=Shape.of(values), **{name: values[name] for name in Order._fields if name in values})
 
-    def part(self, amount: int) -> Order:
-        """So much of it, with its share of the stated fees."""
-        return self._replace(amount=amount, fees=self.fees and divide(self.fees * amount, self.amount))
-
-
-def booking(shape: Shape, in_hkd: bool) -> str:
-    """What a trade must share with a hold, beside its id: order systems start their ids anew each day."""
-    return f"{shape.trade_date} {'out' if shape.paying else 'in'} {'HKD' if in_hkd else 'CNY'}"
+    def fees_of(self, amount: int) -> int | None:
+        """The share of the stated fees that so much of it bears."""
+        return self.fees and divide(self.fees * amount, self.amount)
 
 
 @functools.cache
@@ -99,7 +93,7 @@ class Priced:
     """An order on one fund's terms."""
 
     def __init__(self, order: Order, plan: Plan, timing: Timing, hkd_rate: int | None) -> None:
-        self.order, self.plan = order, plan
+        self.order, self.plan, self.hkd_rate = order, plan, hkd_rate
         self.routes = [timing.route(leg) for leg in (plan.first, plan.second) if leg]
         self._fx_rate = (hkd_rate or 0) if order.fx_rate is None else order.fx_rate
         self._margin = plan.rate_margin if order.fx_rate is None else 0
@@ -108,18 +102,20 @@ class Priced:
         if plan.second and order.rate is None:
             raise Invalid(NEEDS["rate"], "rate")
 
-    def flows(self, amount: int) -> list[tuple[Route, int]]:
+    def flows(self, amount: int, fees: int | None = None) -> list[tuple[Route, int]]:
+        """`fees` stands in for the order's own."""
         order, plan = self.order, self.plan
-        fees = amounts.estimate_fees(plan.fees, amount) if order.fees is None else order.fees
+        if fees is None:
+            fees = amounts.estimate_fees(plan.fees, amount) if order.fees is None else order.fees
         cash = amounts.first_cash(plan.sign, amount, fees)
         flows = [(self.routes[0], amounts.in_yuan(cash, self._fx_rate, self._margin) if plan.in_hkd else cash)]
         if plan.second:
             flows.append((self.routes[1], amounts.second_cash(plan.sign, amount, order.rate, plan.days, plan.year)))
         return flows
 
-    def held_flows(self, amount: int, filled: int) -> list[tuple[Route, int]]:
+    def held_flows(self, amount: int, filled: int, fees: int | None = None) -> list[tuple[Route, int]]:
         """A loan that is not filled may yet be released, so its interest is only hoped for."""
-        flows = self.flows(amount)
+        flows = self.flows(amount, fees)
         if self.plan.second and filled < amount:
             flows[1] = self.routes[1], self.flows(filled)[1][1] + amount - filled
         return flows

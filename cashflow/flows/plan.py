@@ -114,6 +114,7 @@ def _plan(shape: Shape, channel: str, timing: Timing) -> Plan:
     first = Leg(
         channel, base, kind, paying, shape.settle_time, False, shape.market, shape.product, day, link=shape.link
     )
+    first = first._replace(planned=shape.status == "planned")
 
     if shape.cash_date and {day_of(at) for at in timing.route(first).span()} != {shape.cash_date}:
         first = first._replace(cash_on=shape.cash_date)

@@ -14,7 +14,7 @@ def add_prefunding(ledger: Ledger) -> None:
     for number, entry in enumerate(list(ledger.entries)):
         timing, leg, route = entry.timing, entry.leg, entry.route
         if route.extra:
-            plain = leg._replace(kind="prefund", paying=True, product=None)
+            plain = leg._replace(kind="prefund", paying=True, product=None, traded=None, link=None, planned=False)
             extra = ledger.leg(timing, plain, route)
             returns[extra] = ledger.leg(
                 timing, plain._replace(kind="prefund_return", paying=False), route._replace(net=None, extra=0)
@@ -24,12 +24,17 @@ def add_prefunding(ledger: Ledger) -> None:
         return
     schema = {"leg": pl.UInt32, "extra": pl.UInt32, "percent": pl.Int128}
     extras = (
-        ledger.open_sums.join(pl.DataFrame(legs, schema=schema, orient="row"), on="leg")
+        ledger.sums.join(pl.DataFrame(legs, schema=schema, orient="row"), on="leg")
         .group_by("fund", "extra", "percent")
-        .agg(pl.col("amount").sum())
+        .agg(pl.col("amount", "doubt").sum())
         .filter(pl.col("amount") < 0)
         .sort("fund", "extra")
-        .select("fund", leg="extra", amount=prefund_extra(pl.col("amount").abs(), pl.col("percent")))
+        .select(
+            "fund",
+            leg="extra",
+            amount=prefund_extra(pl.col("amount").abs(), pl.col("percent")),
+            doubt=prefund_extra(pl.col("doubt"), pl.col("percent")),
+        )
     )
     ledger.add(extras.with_columns(amount=0 - pl.col("amount")))
     ledger.add(extras.with_columns(pl.col("leg").replace_strict(returns, return_dtype=pl.UInt32)))

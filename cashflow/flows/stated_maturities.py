@@ -47,7 +47,8 @@ class StatedMaturities:
         if not any(ends):
             return batch
         stated = batch.spread(ends, pl.Boolean)
-        self._rows.append(batch._replace(rows=batch.rows.filter(stated)).expand(TRADES))
+        rows = batch.rows.filter(stated)
+        self._rows.append(batch._replace(rows=rows).expand(TRADES).with_columns(rows["source"].cast(pl.String)))
         others = [None if end else shape for shape, end in zip(batch.shapes, ends, strict=True)]
         return batch._replace(rows=batch.rows.filter(~stated), shapes=others)
 
@@ -100,6 +101,7 @@ def _count(book: Book, ledger: Ledger, stated: Stated) -> Finding | None:
     number = ledger.leg(book.funds["timing"][stated.fund], leg)
     if leg.paying:
         flow = {"fund": stated.fund, "leg": number, "amount": -size, "principal": stated.amount, "estimated": True}
+        flow["doubt"] = stated.interest or stated.amount // 1000
         ledger.add(pl.DataFrame([flow | {"source": stated.source, "line": stated.line}]))
     if ledger.entries[number].route.span().last // DAY <= ledger.balance_day[stated.fund]:
         return None

@@ -11,7 +11,7 @@ import polars as pl
 from cashflow.book.book import Book
 from cashflow.core.errors import Invalid
 from cashflow.core.findings import Finding
-from cashflow.core.money import LIMIT_FEN
+from cashflow.core.money import LIMIT_FEN, percent_of
 from cashflow.core.text import Text
 from cashflow.feeds.table.convert import Batch
 from cashflow.flows import amounts
@@ -19,6 +19,7 @@ from cashflow.flows.amounts import NEEDS, Fee
 from cashflow.flows.booked import Booked
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import Shape, plan_trade
+from cashflow.flows.stated_maturities import StatedMaturities
 from cashflow.schema.inputs import LEAST_HKD_RATE
 
 
@@ -64,13 +65,15 @@ def _need(column: str, _: object) -> tuple[str, Text]:
 class Trades:
     def __init__(self, book: Book, ledger: Ledger) -> None:
         self.ledger, self.book = ledger, book
-        self.booked = Booked(ledger)
+        self.booked = Booked(ledger, book.as_of)
+        self.maturities = StatedMaturities()
         self._plans: dict[tuple[int, Shape], Planned] = {}
         self._schedules: dict[tuple[Fee, ...], int] = {}
         self._mismatches: dict[tuple[int, date, date], tuple[int, str]] = {}
 
     def add(self, batch: Batch) -> None:
         """The batch is a merged one: each row has its `source`."""
+        batch = self.maturities.take(batch)
         timings = len(self.book.timings)
         rows = batch.rows.with_columns(
             plan=batch.rows["shape"] * timings + self.book.funds["timing"].gather(batch.rows["fund"]),
@@ -158,17 +161,22 @@ class Trades:
         return fees
 
     def _first_legs(self, rows: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
-        cash = amounts.first_cash(rows["sign"].cast(pl.Int64), rows["amount"], self._fees(rows, plans))
-        estimated = rows["fees"].is_null()
+        fees, estimated = self._fees(rows, plans), rows["fees"].is_null()
+        cash = amounts.first_cash(rows["sign"].cast(pl.Int64), rows["amount"], fees)
+        doubt = fees * estimated
         if rows["in_hkd"].any():
             at = rows["in_hkd"].arg_true()
             margins = plans["rate_margin"].gather(rows["plan"].gather(at))
             connect = pl.DataFrame({"hkd": cash.gather(at), "fx_rate": rows["fx_rate"].gather(at), "margin": margins})
             margin = pl.when(pl.col("fx_rate").is_null()).then(_wide("margin")).otherwise(0)
             yuan = amounts.in_yuan(_wide("hkd"), _wide("fx_rate").fill_null(self.book.settings.hkd_rate or 0), margin)
-            cash.scatter(at, connect.lazy().select(yuan.cast(pl.Int64)).collect().to_series())
+            # The true rate is anywhere in its band, and the one assumed is at the band's edge.
+            band = percent_of(yuan.abs(), 2 * margin)
+            priced = connect.lazy().select(yuan=yuan, band=band).cast(pl.Int64).collect()
+            cash.scatter(at, priced["yuan"])
+            doubt.scatter(at, doubt.gather(at) + priced["band"])
             estimated |= rows["in_hkd"] & rows["fx_rate"].is_null()
-        return rows.with_columns(amount=cash, estimated=estimated)
+        return rows.with_columns(amount=cash, estimated=estimated, doubt=doubt)
 
     def _second_legs(self, rows: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
         loans = rows.select("fund", "plan", "sign", "principal", "rate", "ref", "source", "line").filter(

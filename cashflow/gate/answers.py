@@ -34,7 +34,7 @@ class _Answer(Mapping[str, Any]):
 
 def _plain(value: Any) -> Any:
     if isinstance(value, list):
-        return [item.to_json() for item in value]
+        return [item.to_json() if isinstance(item, _Answer) else item for item in value]
     return str(value) if isinstance(value, Decimal | datetime.date) else value
 
 
@@ -54,6 +54,7 @@ class Decision(_Answer):
     held: bool
     message: str
     message_zh: str
+    doubts: list[str]
 
     def __bool__(self) -> bool:
         return self.decision == "accept"
@@ -61,7 +62,9 @@ class Decision(_Answer):
     @classmethod
     def _from_json(cls, stored: Mapping[str, Any]) -> Decision:
         money = {name: stored[name] and Decimal(stored[name]) for name in ("shortfall", "headroom", "amount")}
-        return cls(**{**stored, **money, "date": stored["date"] and datetime.date.fromisoformat(stored["date"])})
+        return cls(
+            **{"doubts": [], **stored, **money, "date": stored["date"] and datetime.date.fromisoformat(stored["date"])}
+        )
 
 
 class BasketDecision(_Answer):

@@ -11,9 +11,20 @@ from cashflow.flows.order import Order, Priced, Pricer
 from cashflow.flows.plan import MarketClosed
 from cashflow.gate.answers import Decision
 from cashflow.ladder.whatif import Cash, Trial, most_that_passes
+from cashflow.store.gate_state import UNVERIFIED
 
 
-def decide(order: Order, pricer: Pricer, cash: Cash, now: datetime) -> tuple[Decision, Priced | None]:
+def decide(
+    order: Order, pricer: Pricer, cash: Cash, doubts: list[str], now: datetime
+) -> tuple[Decision, Priced | None]:
+    answer, priced = _decide(order, pricer, cash, UNVERIFIED in doubts, now)
+    answer.doubts = [doubt for doubt in doubts if doubt != UNVERIFIED]
+    return answer, priced
+
+
+def _decide(
+    order: Order, pricer: Pricer, cash: Cash, unverified: bool, now: datetime
+) -> tuple[Decision, Priced | None]:
     nothing = 0 if order.paying else None
     try:
         priced = pricer.price(order)
@@ -29,6 +40,12 @@ def decide(order: Order, pricer: Pricer, cash: Cash, now: datetime) -> tuple[Dec
     if not order.paying:
         text = Text("Accepted: it brings cash in, which counts once filled.", "通过：该指令带来资金流入，成交后计入。")
         return _answer(order, "ok", text, None), priced
+    if unverified:
+        text = Text(
+            f"Rejected: files that fund {order.fund}'s position rests on are late. Add them, and forecast again.",
+            f"拒绝：产品 {order.fund} 的头寸所依据的数据未到齐。请补齐后重新运行预测。",
+        )
+        return _answer(order, UNVERIFIED, text, 0), priced
 
     trial = Trial(cash, priced.routes)
     breach = trial.first_breach(priced.flows(order.amount), cash.buffer)
@@ -39,10 +56,10 @@ def decide(order: Order, pricer: Pricer, cash: Cash, now: datetime) -> tuple[Dec
         level = Text(" of its buffer", "（含留存资金）") if cash.buffer else NOTHING
         text = Text(
             f"Rejected: fund {order.fund} would be {short} short{level.en} at {when}. At most {most} would pass.",
-            f"拒绝：产品 {order.fund} 在 {when} 将有缺口 {short}{level.zh}。最多可下 {most}。",
+            f"拒绝：产品 {order.fund} 在 {when} 将有缺口 {short}{level.zh}。最大可委托金额 {most}。",
         )
     else:
-        text = Text(f"Accepted. At most {most} would pass.", f"通过。最多可下 {most}。")
+        text = Text(f"Accepted. At most {most} would pass.", f"通过。最大可委托金额 {most}。")
     beyond = trial.beyond or bool(breach and breach[0] >= cash.stop)
     if beyond:
         text = text.then(

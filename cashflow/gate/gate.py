@@ -12,11 +12,12 @@ from typing import Any, Self, TypeVar
 from cashflow.core.clock import beijing, day_of
 from cashflow.core.errors import CashflowError, Invalid
 from cashflow.core.text import Text, clip
+from cashflow.flows.held import Hold
 from cashflow.flows.order import Order, Priced, read_order
 from cashflow.gate import refusals
 from cashflow.gate.answers import BasketDecision, Decision, HoldStatus
 from cashflow.gate.decide import decide
-from cashflow.gate.holds import Hold, Holds, patiently
+from cashflow.gate.holds import Holds, patiently
 from cashflow.gate.position import Position, standing, status
 from cashflow.ladder.whatif import Cash
 from cashflow.schema.cells import CellReader
@@ -95,6 +96,10 @@ class Gate:
     def release(self, order_id: str, now: Moment = None) -> HoldStatus:
         """Drops what is not filled."""
         return self._change(order_id, now, "release", lambda hold: hold._replace(released=True))
+
+    def void(self, order_id: str, now: Moment = None) -> HoldStatus:
+        """Undoes a fill that was reported in error, today's or an earlier day's. Today's order is then held again."""
+        return self._change(order_id, now, "void", lambda hold: hold._replace(filled=0))
 
     def holds(self, now: Moment = None) -> list[HoldStatus]:
         """Today's holds, and earlier fills that the book does not have yet."""
@@ -191,7 +196,7 @@ class Gate:
             position = self._position(state, order.fund)
             cash = trying.get(order.fund, position.cash)
             try:
-                answer, priced = decide(order, position.pricer, cash, now)
+                answer, priced = decide(order, position.pricer, cash, position.doubts, now)
             except Invalid as error:
                 raise (refusals.in_basket(error, number) if len(basket) > 1 else error) from None
             if answer and priced and order.paying and number < len(basket):
@@ -206,7 +211,8 @@ class Gate:
             raise refusals.id_taken(order_id)
         if answer.held and priced:
             last_day = day_of(max(route.span().last for route in priced.routes))
-            self._holds.place(now, Hold(order_id, order, state.hkd_rate, 0, False), last_day)
+            hold = Hold(order_id, order, state.hkd_rate, 0, False)
+            self._holds.place(now, hold._replace(seen=self._positions[order.fund].matching.seen(hold)), last_day)
         else:
             self._holds.record(now, "refusal", order_id, order.fund, order.amount, "basket" if answer else answer.code)
 
@@ -235,10 +241,12 @@ class Gate:
             if reopened:
                 self._positions = {}
             hold = self._holds.find(moment.date(), name)
+            if action == "void" and hold is None:
+                hold = self._holds.last_fill(moment.date(), name)
             if hold is None:
                 raise refusals.no_hold(name, moment.date(), self._holds.last_day_of(name))
             changed = change(hold)
             if changed != hold:
-                amount = changed.filled if action == "fill" else hold.unfilled(hold.day)
+                amount = {"fill": changed.filled, "void": hold.filled}.get(action, hold.unfilled(hold.day))
                 self._holds.update(moment, action, changed, amount)
         return status(changed, moment.date())

@@ -10,12 +10,14 @@ import time
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from cashflow.core.errors import Unavailable
 from cashflow.core.money import to_decimal
 from cashflow.core.text import Text
+from cashflow.flows.held import Hold, Seen
 from cashflow.flows.order import Order
+from cashflow.flows.plan import Shape
 from cashflow.store.format_numbers import HOLDS_FORMAT, check_version
 
 T = TypeVar("T")
@@ -40,27 +42,9 @@ CREATE INDEX holds_by_fund ON holds (ltrim(fund, '0'), seq);
 PRAGMA user_version = {HOLDS_FORMAT};
 COMMIT;
 """
-_HOLD = "SELECT order_id, terms, hkd_rate, filled_fen, released FROM holds"
+_HOLD = "SELECT terms, order_id, hkd_rate, filled_fen, released FROM holds"
+_NOTHING_SEEN = Seen(0, 0)
 _LIVE = "(day = :day OR (day < :day AND filled_fen > 0 AND last_day >= :since))"
-
-
-class Hold(NamedTuple):
-    order_id: str
-    order: Order
-    hkd_rate: int | None  # The book's when it was placed, should a later book have none.
-    filled: int
-    released: bool
-
-    @property
-    def day(self) -> date:
-        return self.order.shape.trade_date
-
-    def unfilled(self, today: date) -> int:
-        return 0 if self.released or self.day < today else self.order.amount - self.filled
-
-    def counted(self, booked: int, today: date) -> int:
-        """How much of the order counts in checks. Pending payments do; pending receipts do not."""
-        return max(self.filled + (self.unfilled(today) if self.order.paying else 0) - booked, 0)
 
 
 class Busy(Unavailable):
@@ -173,10 +157,18 @@ class Holds:
         return self._database.execute(query, values).fetchall()
 
     def _holds(self, where: str, values: Any) -> list[Hold]:
-        return [
-            Hold(order_id, Order.from_json(json.loads(terms)), hkd_rate, filled, bool(released))
-            for order_id, terms, hkd_rate, filled, released in self._run(f"{_HOLD} WHERE {where}", values)
-        ]
+        """A new process may read ten thousand, so their terms are parsed at once and each shape is made once."""
+        rows, found, shapes = self._run(f"{_HOLD} WHERE {where}", values), [], dict[tuple[Any, ...], Shape]()
+        for row, terms in zip(rows, json.loads(f"[{','.join(row[0] for row in rows)}]"), strict=True):
+            _, order_id, hkd_rate, filled, released = row
+            take = terms.pop
+            fund, amount, seen = take("fund"), take("amount"), take("seen", None)
+            others = take("fees", None), take("fx_rate", None), take("rate", None), take("security", None)
+            if (shape := shapes.get(key := tuple(terms.items()))) is None:
+                shape = shapes[key] = Order.from_json(terms | {"fund": fund, "amount": amount}).shape
+            seen = seen and (Seen(*seen) if seen[0] else _NOTHING_SEEN)
+            found.append(Hold(order_id, Order(fund, shape, amount, *others), hkd_rate, filled, released == 1, seen))
+        return found
 
     def last_event(self) -> int:
         return int(self._run("SELECT max(seq) FROM events")[0][0] or 0)
@@ -186,7 +178,17 @@ class Holds:
         values = {"day": str(today), "since": str(today - _GRACE), "fund": fund, "after": after}
         # A book may lose or regain a code's zeros between runs.
         own = "ltrim(fund, '0') = ltrim(:fund, '0') AND seq > :after AND " if fund else ""
-        return self._holds(f"{own}{_LIVE} ORDER BY seq", values)
+        # A fill that has just been voided is no longer live, but whoever counted it must hear of that.
+        return self._holds(f"{own}{'day <= :day' if after else _LIVE} ORDER BY seq", values)
+
+    def days(self, today: date) -> list[date]:
+        """The earlier days that had a hold, on which a fill may yet be reported."""
+        query = "SELECT DISTINCT day FROM holds WHERE day BETWEEN ? AND ?"
+        return [date.fromisoformat(day) for (day,) in self._run(query, (str(today - _GRACE), str(today)))]
+
+    def last_fill(self, today: date, order_id: str) -> Hold | None:
+        found = self._holds("day <= ? AND order_id = ? AND filled_fen > 0 ORDER BY day DESC", (str(today), order_id))
+        return found[0] if found else None
 
     def find(self, today: date, order_id: str) -> Hold | None:
         found = self._holds("day = ? AND order_id = ?", (str(today), order_id))
@@ -212,7 +214,7 @@ class Holds:
     def place(self, now: datetime, hold: Hold, last_day: date) -> None:
         order = hold.order
         event = self.record(now, "hold", hold.order_id, order.fund, order.amount)
-        terms = json.dumps(order.to_json())
+        terms = json.dumps(order.to_json() | {"seen": hold.seen})
         values = str(hold.day), hold.order_id, order.fund, terms, hold.hkd_rate, str(last_day), event
         self._run("INSERT INTO holds VALUES (?, ?, ?, ?, ?, 0, 0, ?, ?)", values)
 

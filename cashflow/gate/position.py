@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from datetime import date
+from functools import cached_property
 
 from cashflow.core.money import to_decimal
+from cashflow.flows.held import Hold, Portion, lots
+from cashflow.flows.own_trades import Matching
 from cashflow.gate.answers import HoldStatus
-from cashflow.gate.holds import Hold, Holds
-from cashflow.ladder.whatif import Flows
+from cashflow.gate.holds import Holds
 from cashflow.store.gate_state import State
 
 
@@ -15,30 +18,39 @@ class Position:
     """It applies only the holds that changed since it last looked, so a check does not slow as they grow."""
 
     def __init__(self, state: State, fund: str) -> None:
-        self.cash, self.pricer = state.cash(fund), state.pricer(fund)
+        self.cash, self.doubts, self._dealt = state.forecast(fund)
+        self.pricer = state.pricer(fund)
         self._state, self._fund = state, fund
-        self._applied: dict[tuple[date, str], Flows] = {}
+        self._applied: dict[tuple[date, str], Portion] = {}
         self.seen = 0
+
+    @cached_property
+    def matching(self) -> Matching:
+        return Matching(self._state.trades(self._fund, self._dealt), self._state.as_of)
 
     def catch_up(self, holds: Holds, last_event: int) -> None:
         if last_event == self.seen:
             return
-        for hold in holds.live(self._state.as_of, self._fund, self.seen):
-            flows = self.flows(hold)
-            self.cash.remove(self._applied.get((hold.day, hold.order_id), ()))
-            self.cash.add(flows)
-            self._applied[hold.day, hold.order_id] = flows
+        today = self._state.as_of
+        # A code that the forecast does not know is this fund's, spelt with other zeros.
+        changed = [
+            hold
+            for hold in holds.live(today, self._fund, self.seen)
+            if hold.order.fund == self._fund or hold.order.fund not in self._state
+        ]
+        before, after = [], []
+        for hold, booked in self.matching.update(changed) if changed else ():
+            key = hold.order.shape.trade_date, hold.order_id
+            portion = Portion(hold, hold.counted(booked, today), max(hold.filled - booked, 0))
+            if (earlier := self._applied.get(key)) != portion:
+                before += [earlier] if earlier else []
+                after.append(portion)
+                self._applied[key] = portion
+        for lot in lots(before, self.pricer):
+            self.cash.remove(lot.flows)
+        for lot in lots(after, self.pricer):
+            self.cash.add(lot.flows)
         self.seen = last_event
-
-    def flows(self, hold: Hold) -> Flows:
-        fund = hold.order.fund
-        if fund != self._fund and fund in self._state:  # Otherwise it is this fund, spelt with other zeros.
-            return ()
-        booked = self._state.booked(self._fund, hold.order_id, hold.order, hold.hkd_rate)
-        if not (amount := hold.counted(booked, self._state.as_of)):
-            return ()
-        priced = self.pricer.price_held(hold.order.part(amount), hold.hkd_rate)
-        return priced.held_flows(amount, max(hold.filled - booked, 0))
 
     def is_settled(self, hold: Hold) -> bool:
         """Whether the fund's balance already holds all that it did."""
@@ -66,14 +78,16 @@ def status(hold: Hold, today: date, booked: int | None = None) -> HoldStatus:
 
 def standing(state: State, holds: list[Hold]) -> list[HoldStatus]:
     """Today's holds, and the earlier fills that neither the book nor the balance has yet."""
-    found, positions = [], {}
+    by_fund, booked, positions = defaultdict(list), dict[tuple[date, str], int](), {}
     for hold in holds:
-        fund = hold.order.fund
-        booked = state.booked(fund, hold.order_id, hold.order, hold.hkd_rate) if fund in state else None
-        if hold.day < state.as_of and booked is not None:
-            if fund not in positions:
-                positions[fund] = Position(state, fund)
-            if booked >= hold.filled or positions[fund].is_settled(hold):
-                continue
-        found.append(status(hold, state.as_of, booked))
+        by_fund[hold.order.fund].append(hold)
+    for fund in filter(state.__contains__, by_fund):
+        positions[fund] = Position(state, fund)
+        booked |= {(hold.day, hold.order_id): size for hold, size in positions[fund].matching.update(by_fund[fund])}
+    found = []
+    for hold in holds:
+        in_book = booked.get((hold.day, hold.order_id))
+        earlier = hold.day < state.as_of and in_book is not None
+        if not (earlier and ((in_book or 0) >= hold.filled or positions[hold.order.fund].is_settled(hold))):
+            found.append(status(hold, state.as_of, in_book))
     return found

@@ -116,7 +116,18 @@ def build(out: Path, token: str | None = None, now: datetime | None = None, lang
         """Drop what is not filled."""
         return JSONResponse(gate.release(body.order_id, now).to_json())
 
-    for route, answer in ((check, DecisionBody), (basket, BasketBody), (fill, HoldBody), (release, HoldBody)):
+    def void(body: Release) -> JSONResponse:
+        """Undo a fill that was reported in error."""
+        return JSONResponse(gate.void(body.order_id, now).to_json())
+
+    answers: dict[Any, Any] = {
+        check: DecisionBody,
+        basket: BasketBody,
+        fill: HoldBody,
+        release: HoldBody,
+        void: HoldBody,
+    }
+    for route, answer in answers.items():
         post(f"/{route.__name__}", response_model=answer)(_off_the_loop(route, writers))
 
     @app.get("/holds", response_model=list[HoldBody], responses={503: _FAILURES[503]})  # type: ignore[valid-type]

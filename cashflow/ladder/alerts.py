@@ -14,6 +14,7 @@ from cashflow.core.money import show
 from cashflow.core.names import KINDS, movement_name
 from cashflow.core.text import Text
 from cashflow.ladder.balances import Ladder, spells
+from cashflow.ladder.corrections import LATE
 from cashflow.ladder.movements import IN_HORIZON, LATER
 
 
@@ -141,12 +142,13 @@ def _prefund(book: Book, ladder: Ladder, positions: pl.DataFrame) -> list[Findin
 def _overdue(book: Book, ladder: Ladder) -> list[Finding]:
     ledger, findings = ladder.ledger, []
     rows = ledger.select(ledger.rows, pl.col("overdue"), "kind")
-    for fund, leg, amount, source, line, kind in rows.select(
-        "fund", "leg", "amount", "source", "line", "kind"
-    ).iter_rows():
-        name, place, size = KINDS[kind], f"{source}:{line}", show(abs(amount))
+    states = ladder.movements.all.filter(pl.col("state") != LATE).select("fund", "leg", "amount")
+    rows = rows.join(states, on=states.columns, how="anti", maintain_order="left")
+    for fund, leg, amount, source, line, kind in rows["fund", "leg", "amount", "source", "line", "kind"].iter_rows():
+        entry = ledger.entries[leg]
+        name, place, size = KINDS[kind], f"{source}:{line}" if line else entry.key, show(abs(amount))
         text = Text(f"Overdue: {name.en} of {size} ({place}).", f"逾期：{name.zh} {size}（{place}）。")
-        due = time_of(ledger.entries[leg].route.pay.at) if amount < 0 else None
+        due = time_of(entry.route.pay.at) if amount < 0 else None
         paid = Text(f"It is counted as due today at {due}.", f"按今日 {due} 应付计入。")
         text = text.then(paid if due else Text("It is not counted until it arrives.", "到账前不计入。"))
         findings.append(Finding("overdue", book.code(fund), book.as_of, text, abs(amount), due))

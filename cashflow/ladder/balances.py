@@ -8,9 +8,11 @@ import polars as pl
 
 from cashflow.book.book import Book
 from cashflow.core.clock import DAY
-from cashflow.flows.ledger import Ledger
+from cashflow.flows import keys
+from cashflow.flows.ledger import ROW, Ledger
 from cashflow.flows.prefunding import add_prefunding
-from cashflow.ladder.movements import IN_OPENING, Movements, drop_overflowing, net
+from cashflow.ladder.corrections import Corrections
+from cashflow.ladder.movements import IN_OPENING, Movements, net, net_of_legs
 
 
 class Ladder(NamedTuple):
@@ -21,11 +23,35 @@ class Ladder(NamedTuple):
     steps: pl.DataFrame  # fund, at, balance: the opening, then each minute at which cash moves.
 
 
-def build(book: Book, flows: Ledger) -> Ladder:
+def completed(flows: Ledger) -> Ledger:
+    """With what follows from whole nets."""
     ledger = flows.copy()
-    drop_overflowing(book, ledger)
     add_prefunding(ledger)
-    movements = net(book, ledger)
+    return ledger
+
+
+def _corrected(book: Book, flows: Ledger, corrections: Corrections) -> Ledger:
+    ledger = flows.copy()
+    if corrections.states:
+        positions, singles = ledger.are_single().arg_true(), ledger.singles
+        named = keys.of_singles(book, ledger, singles).is_in(list(corrections.states))
+        netted = net_of_legs(ledger).gather(singles["leg"]).is_not_null()
+        if (named & netted).any():
+            ledger.split_off(positions.filter(named & netted))
+    timings, rows = book.funds["timing"].to_list(), []
+    for added in corrections.added:
+        timing = timings[added.fund]
+        alone = book.timings[timing].route(added.leg)._replace(net=None)
+        number = ledger.leg(timing, added.leg, alone, key=added.key)
+        rows.append(added._asdict() | {"leg": number, "principal": abs(added.amount), "estimated": False, "doubt": 0})
+    ledger.add(pl.DataFrame(rows, schema=ROW))
+    return ledger
+
+
+def build(book: Book, flows: Ledger, corrections: Corrections) -> Ladder:
+    """`flows` is `completed`."""
+    ledger = _corrected(book, flows, corrections)
+    movements = net(book, ledger, corrections)
     rolled = movements.all.filter(pl.col("falls") == IN_OPENING).group_by("fund").agg(pl.sum("amount"))
     opening = book.funds["balance"] + pl.zeros(book.funds.height, pl.Int64, eager=True).scatter(
         rolled["fund"], rolled["amount"]

@@ -65,7 +65,7 @@ def _cash_floor(book: Book, positions: pl.DataFrame, valued: pl.DataFrame) -> li
 def _large_redemptions(book: Book, ladder: Ladder) -> list[Finding]:
     """Of each application day that still has cash to settle."""
     ledger = ladder.ledger
-    sums = ledger.select(ledger.sums, pl.col("channel") == "registrar", "traded")
+    sums = ledger.select(ledger.sums, (pl.col("channel") == "registrar") & pl.col("traded").is_not_null(), "traded")
     if sums.is_empty():
         return []
     days = (

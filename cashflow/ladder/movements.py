@@ -13,7 +13,9 @@ from cashflow.core.clock import DAY
 from cashflow.core.errors import Problem
 from cashflow.core.names import CHANNELS, KINDS
 from cashflow.core.text import Text
+from cashflow.flows import keys
 from cashflow.flows.ledger import Entry, Ledger
+from cashflow.ladder.corrections import BANKED, DUE, LATE, Corrections
 
 # Where a movement falls. One dated on or before the balance is IN_BALANCE; an overdue receipt is NEVER.
 IN_BALANCE, IN_OPENING, IN_HORIZON, LATER, NEVER = range(5)
@@ -26,6 +28,7 @@ _DUE: dict[str, Any] = {
     "rule": pl.Categorical,
     "basis": pl.Categorical,
     "clause": pl.Categorical,
+    "clause_zh": pl.Categorical,
     "channel": pl.Enum(list(CHANNELS)),
     "base": pl.Date,
 }
@@ -39,6 +42,7 @@ class When(NamedTuple):
     rule: str
     basis: str
     clause: str
+    clause_zh: str
     channel: str
     base: date
 
@@ -47,14 +51,14 @@ def _when(entry: Entry, paying: bool) -> When:
     due = entry.route.due(paying)
     rule = (due or entry.route.pay).rule
     at, instruct_by = (due.at, due.instruct_by) if due else (None, None)
-    return When(at, instruct_by, rule.name, rule.basis, rule.clause, entry.leg.channel, entry.leg.base)
+    return When(at, instruct_by, rule.name, rule.basis, rule.clause, rule.clause_zh, entry.leg.channel, entry.leg.base)
 
 
 class Movements(NamedTuple):
     """`all` has the nets first, then each gross flow in the order of the ledger's rows."""
 
     all: pl.DataFrame
-    net_of_leg: pl.Series  # A net is known by the first leg that joins it. Null is gross.
+    net_of_leg: pl.Series
     nets: int
 
     @property
@@ -93,44 +97,54 @@ def drop_overflowing(book: Book, ledger: Ledger) -> None:
         ledger.replace(ledger.rows.filter(others), ledger.sums.filter(others))
 
 
-def _nets(sums: pl.DataFrame, net_of_leg: pl.Series, kinds: pl.Series) -> pl.DataFrame:
+def net_of_legs(ledger: Ledger) -> pl.Series:
+    """A net is known by the first leg that joins it. Null is gross."""
+    firsts: dict[tuple[int, str], int] = {}
+    nets = [e.route.net and firsts.setdefault((e.timing, e.route.net), n) for n, e in enumerate(ledger.entries)]
+    return pl.Series(nets, dtype=pl.UInt32)
+
+
+def _kinds(ledger: Ledger, rows: pl.DataFrame) -> pl.Series:
+    return ledger.legs["kind"].cast(pl.Enum(list(KINDS))).gather(rows["leg"])
+
+
+def nets_of(ledger: Ledger, sums: pl.DataFrame, net_of_leg: pl.Series) -> pl.DataFrame:
     """Each net, with the kind of flow that does most to give it its sign."""
     amount, kind = pl.col("amount"), pl.col("kind")
+    figures = pl.col("amount", "doubt").cast(pl.Int64, strict=False)
     return (
-        sums.select("fund", amount.cast(pl.Int64), leg=net_of_leg.gather(sums["leg"]), kind=kinds.gather(sums["leg"]))
+        sums.select("fund", figures, leg=net_of_leg.gather(sums["leg"]), kind=_kinds(ledger, sums))
         .drop_nulls("leg")
         .group_by("fund", "leg", "kind")
         .sum()
         .sort("amount", "kind")
         .group_by("fund", "leg")
-        .agg(amount.sum(), least=kind.first(), most=kind.last())
-        .select(
-            "fund",
-            "leg",
-            amount,
-            ref=pl.lit(None, pl.String),
-            main_kind=pl.when(amount < 0).then("least").otherwise("most"),
-        )
+        .agg(pl.sum("amount", "doubt"), least=kind.first(), most=kind.last())
+        .select("fund", "leg", "amount", "doubt", main_kind=pl.when(amount < 0).then("least").otherwise("most"))
     )
 
 
-def net(book: Book, ledger: Ledger) -> Movements:
-    firsts: dict[tuple[int, str], int] = {}
-    net_legs = [e.route.net and firsts.setdefault((e.timing, e.route.net), n) for n, e in enumerate(ledger.entries)]
+def net(book: Book, ledger: Ledger, corrections: Corrections) -> Movements:
     dues = [_when(entry, paying) for entry in ledger.entries for paying in (True, False)]
-    net_of_leg = pl.Series(net_legs, dtype=pl.UInt32)
-
-    kinds, rows = ledger.legs["kind"].cast(pl.Enum(list(KINDS))), ledger.rows
-    nets = _nets(ledger.open_sums, net_of_leg, kinds)
-    gross = rows["fund", "leg", "amount", "ref"].filter(pl.col("leg").is_in(net_of_leg.is_null().arg_true().implode()))
-    gross = gross.with_columns(main_kind=kinds.gather(gross["leg"]))
-    found = pl.concat([nets, gross], rechunk=True)
+    net_of_leg = net_of_legs(ledger)
+    nets = nets_of(ledger, ledger.open_sums, net_of_leg).drop("doubt")
+    nets = nets.with_columns(ref=pl.lit(None, pl.String), key=keys.of_nets(book, ledger, nets))
+    singles = ledger.singles
+    singles = singles.with_columns(main_kind=_kinds(ledger, singles), key=keys.of_singles(book, ledger, singles))
+    gross = singles.filter(net_of_leg.gather(singles["leg"]).is_null())
+    found = pl.concat([nets, gross.select(nets.columns)], rechunk=True)
     # The sign picks the rule.
     found = found.hstack(pl.DataFrame(dues, schema=_DUE, orient="row")[found["leg"] * 2 + (found["amount"] >= 0)])
+    state = pl.when(ledger.legs["overdue"].gather(found["leg"])).then(pl.lit(LATE)).otherwise(pl.lit(DUE))
+    found = found.with_columns(
+        state=pl.col("key").replace_strict(corrections.states, default=state) if corrections.states else state
+    )
 
     horizon, at = book.horizon, pl.col("at")
     found = found.with_columns(
-        falls=pl.when(at.is_null())
+        falls=pl.when(pl.col("state") == BANKED)
+        .then(IN_BALANCE)
+        .when(at.is_null())
         .then(NEVER)
         .when(at // DAY <= ledger.balance_day.gather(found["fund"]))
         .then(IN_BALANCE)

@@ -9,6 +9,7 @@ import polars as pl
 from cashflow.book.book import Book
 from cashflow.core.clock import DAY
 from cashflow.ladder.balances import Ladder
+from cashflow.ladder.corrections import DUE
 from cashflow.ladder.movements import LATER
 from cashflow.ladder.whatif import Cash
 
@@ -22,8 +23,12 @@ def cash_states(book: Book, ladder: Ladder, funds: pl.Series | None = None) -> I
     keys = pl.Series([None if e.leg.kind == "prefund" else e.route.net for e in ledger.entries], dtype=pl.Categorical)
     nets: dict[int, dict[str, int]] = {}
     totals = sums.select("fund", "amount", net=keys.gather(sums["leg"])).drop_nulls().group_by("fund", "net").sum()
+    # A net that the bank has moved, or has failed to, is no longer one that an order could join.
+    moves = ladder.movements.all.head(ladder.movements.nets).filter(pl.col("state") != DUE)
+    gone = {(fund, ledger.entries[leg].route.net) for fund, leg in moves["fund", "leg"].iter_rows()}
     for fund, net, amount in totals.iter_rows():
-        nets.setdefault(fund, {})[net] = amount
+        if (fund, net) not in gone:
+            nets.setdefault(fund, {})[net] = amount
 
     afterwards: dict[int, list[tuple[int, int]]] = {}
     later = ladder.movements.all.filter(pl.col("falls") == LATER).group_by("fund", "at").agg(pl.sum("amount"))

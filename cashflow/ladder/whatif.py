@@ -70,6 +70,13 @@ class Cash:
         after.add(flows)
         return any(now < 0 <= balances[bisect_right(stamps, at) - 1] for at, now in zip(*after.ladder(), strict=True))
 
+    def first_worse_than(self, other: Cash) -> tuple[int, int] | None:
+        """The first minute at which this ladder is short and lower than the other, and by how much it is short."""
+        for at in sorted({*self.ladder()[0], *other.ladder()[0]}):
+            if (balance := self.lowest(at, at + 1)) < min(other.lowest(at, at + 1), 0):
+                return at, -balance
+        return None
+
     def effect(self, flows: Flows) -> list[tuple[int, int]]:
         """The (stamp, fen) changes inside the horizon, once each flow has joined its net."""
         changes = []

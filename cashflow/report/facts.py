@@ -10,14 +10,15 @@ import polars as pl
 
 from cashflow.core.clock import stamp
 from cashflow.core.money import show
-from cashflow.core.names import ROUTES, STATUSES, movement_name
+from cashflow.core.names import BASES, ROUTES, STATUSES, movement_name
 from cashflow.core.text import Text
+from cashflow.report.grounds import SHORT
 from cashflow.report.terminal.screen import Screen
 from cashflow.store.day import Day
 from cashflow.terms.rules import minute_of
+from cashflow.terms.wording import rule_name
 
 Record = dict[str, Any]
-SHORT = pl.col("code").is_in(["shortfall", "intraday_shortfall"])
 OFFERS = ("open", "conditional")
 OFFERED = pl.col("status").is_in(OFFERS)
 HOLDINGS_UNKNOWN = Text(
@@ -52,6 +53,14 @@ def movement_label(movement: Record, lang: str) -> str:
     return movement_name(movement["channel"], movement["main_kind"])(lang)
 
 
+def rule_label(movement: Record, lang: str) -> str:
+    """The rule behind a movement, with its basis and clause."""
+    name, basis = rule_name(movement["rule"])(lang), BASES[movement["basis"]](lang)
+    if lang == "zh":
+        return f"{name}；{basis}：{movement['clause_zh'] or movement['clause']}"
+    return f"{name}; {basis}: {movement['clause']}"
+
+
 def fund_label(fund: str, name: str | None) -> str:
     return f"{fund} {name or ''}".strip()
 
@@ -68,7 +77,13 @@ def by_fund(records: list[Record]) -> dict[str | None, list[Record]]:
 
 
 def troubled_first(day: Day) -> list[Record]:
-    return sorted(day.records("funds"), key=lambda fund: list(STATUSES).index(fund["status"]))
+    """Each with its status in words, as `label`."""
+    short = set(day.tables["alerts"].filter(SHORT)["fund"])
+    funds = day.records("funds")
+    for fund in funds:
+        doubted = fund["status"] == "critical" and fund["fund"] not in short
+        fund["label"] = Text("not clear", "待确认") if doubted else STATUSES[fund["status"]]
+    return sorted(funds, key=lambda fund: list(STATUSES).index(fund["status"]))
 
 
 def shortfalls(day: Day) -> list[Shortfall]:
@@ -131,35 +146,3 @@ def dead_ends(short: Shortfall, words: Screen) -> Iterator[tuple[str, str]]:
             yield t("no room", "额度不足"), message(cure, lang)
     if names := [ROUTES[cure["route"]](lang) for cure in short.cures if cure["status"] == "too_late"]:
         yield t("too late", "来不及"), t("; ", "；").join(names)
-
-
-def verdict(day: Day) -> tuple[Text, str]:
-    """One line on the whole run, and its tone: bad, warn or good."""
-    alerts, funds = day.tables["alerts"], day.tables["funds"].height
-    short = alerts.filter(SHORT)
-    count, missing = short["fund"].n_unique(), int((alerts["code"] == "incomplete").sum())
-    warnings = int((alerts["severity"] == "warning").sum())
-    plural = "s" * (funds != 1)
-    if missing:
-        return Text(
-            f"INCOMPLETE: {missing:,} of {funds:,} fund{plural} not forecast; {count:,} of the rest short.",
-            f"结果不完整：{funds:,} 个产品中 {missing:,} 个未预测，其余有 {count:,} 个头寸不足。",
-        ), "bad"
-    if count:
-        first = f"{short['date'][0]} {short['time'][0]}"
-        return Text(
-            f"SHORT: {count:,} of {funds:,} fund{plural}, the first at {first}.",
-            f"头寸不足：{funds:,} 个产品中有 {count:,} 个，最早在 {first}。",
-        ), "bad"
-    span = Text(f"{funds:,} fund{plural}, {day.as_of} to {day.end}", f"{funds:,} 个产品，{day.as_of} 至 {day.end}")
-    if warnings:
-        return Text(
-            f"No shortfall, but {warnings:,} warning{'s' * (warnings > 1)} to read: {span.en}.",
-            f"无缺口，但有 {warnings:,} 条提示：{span.zh}。",
-        ), "warn"
-    if held := day.tables["holds"].height:
-        return Text(
-            f"No shortfall in the book, which lacks {held:,} held or filled order{'s' * (held > 1)}.",
-            f"账簿内无缺口，但另有 {held:,} 条冻结或成交未入账簿。",
-        ), "warn"
-    return Text(f"All clear: {span.en}.", f"头寸充足：{span.zh}。"), "good"

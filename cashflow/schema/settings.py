@@ -20,6 +20,7 @@ _SCALARS = {
     "as_of": Column("as_of", "date", required=True),
     "days": Column("days", "count", required=True, high=MOST_DAYS),
     "history_from": Column("history_from", "date", required=True),
+    "tolerance": Column("tolerance", "money", required=True),
     "hkd_rate": TRADES.column("fx_rate")._replace(name="hkd_rate", required=True, low=LEAST_HKD_RATE),
 }
 _WORDS = {
@@ -76,6 +77,8 @@ class Settings:
     date_order: str | None = None
     connect_amounts: str | None = None
     unmapped_accounts: str = "error"
+    tolerance: int = 1000_00
+    tie_out: bool = True
     ignore: list[str] = field(default_factory=list)
     columns: dict[str, dict[str, str]] = field(default_factory=dict)  # table -> column -> header
     values: dict[str, dict[str, str]] = field(default_factory=dict)  # column -> spelling -> value
@@ -105,6 +108,8 @@ def _read(key: str, value: Any) -> Any:
         return CellReader(_SCALARS[key]).read(value)
     if key in _WORDS:
         return _among(value, _WORDS[key], key)
+    if key == "tie_out":
+        return _switch(value, key)
     if key == "ignore":
         if not isinstance(value, list) or not all(isinstance(pattern, str) for pattern in value):
             raise Invalid(Text('give a list, such as ["archive"].', '应为列表，如 ["archive"]。'), key)
@@ -118,7 +123,7 @@ def _read(key: str, value: Any) -> Any:
         return {code: _among(kind, kinds, f"codes.{code}") for code, kind in _section(value, key, str).items()}
     if key == "sources":
         return {glob: _source(glob, section) for glob, section in _section(value, key, dict).items()}
-    return _among(key, [*_SCALARS, *_WORDS, "ignore", "columns", "values", "codes", "sources"], key)
+    return _among(key, [*_SCALARS, *_WORDS, "tie_out", "ignore", "columns", "values", "codes", "sources"], key)
 
 
 def _source(glob: str, section: Mapping[str, Any]) -> Source:
@@ -140,6 +145,12 @@ def _source(glob: str, section: Mapping[str, Any]) -> Source:
         else:
             _among(key, ["columns", "values", "constants", *_CONSTANTS, *_CASH_DATES, *_PER_SOURCE], place)
     return source
+
+
+def _switch(value: Any, place: str) -> bool:
+    if not isinstance(value, bool):
+        raise Invalid(Text("write true or false, without quotes.", "请写 true 或 false，不带引号。"), place)
+    return value
 
 
 def _among(value: Any, names: Collection[str], place: str) -> str:

@@ -18,7 +18,7 @@ from cashflow.core.errors import CashflowError, unknown_fund
 from cashflow.core.text import Text
 from cashflow.store import manifest as manifests
 from cashflow.store.folder import replace_file, writing
-from cashflow.store.outputs import DAY_TABLES, SCHEMAS, in_fen
+from cashflow.store.outputs import DAY_TABLES, SCHEMAS, SINCE, brought_up_to_date, in_fen
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,10 @@ def read_day(out: Path, as_of: date | None = None, tables: Iterable[str] = DAY_T
         manifest, read, failure = manifests.read(folder), {}, None
         try:
             for name in tables:
-                rows = pl.scan_parquet((folder / f"{name}.parquet").read_bytes())
+                if manifest["format_version"] < SINCE.get(name, 1):
+                    read[name] = pl.DataFrame(schema=SCHEMAS[name])
+                    continue
+                rows = brought_up_to_date(name, pl.scan_parquet((folder / f"{name}.parquet").read_bytes()))
                 read[name] = (rows.filter(pl.col("fund") == fund) if fund and name == "flows" else rows).collect()
         except (OSError, pl.exceptions.PolarsError) as error:
             failure = error

@@ -7,7 +7,7 @@ from pathlib import Path
 from cashflow.core.errors import Unavailable
 from cashflow.core.text import Text
 
-OUTPUT_FORMAT = 1
+OUTPUT_FORMAT = 2
 HOLDS_FORMAT = 1
 
 

@@ -2,51 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
-
-import polars as pl
+from typing import Any, NamedTuple
 
 from cashflow.book.book import Book
-from cashflow.flows.booked import Booked
+from cashflow.core.findings import DOUBTS, Finding
+from cashflow.flows.booked import ByFund
+from cashflow.flows.held import Lot
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.states import cash_states
 from cashflow.store import gate_state
-from cashflow.store.gate_state import FIELD, TRADE, FundRecord
+from cashflow.store.gate_state import UNVERIFIED, FundRecord
 
 
-def export(
-    book: Book, folder: Path, ladder: Ladder, orders: Booked, held: Collection[str] | None, incomplete: list[str]
-) -> None:
-    """`held` is the order ids that the holds store knows, or None if it could not say."""
-    touched = set(incomplete)
-    booked, profiles = _by_fund(orders, book.as_of, held), book.funds["profile"].to_list()
-    facts = {
+class Handover(NamedTuple):
+    """What the pre-trade check must know of a forecast, beside its ladder."""
+
+    made: date
+    booked: ByFund
+    fills: Mapping[int, list[Lot]]
+    findings: Iterable[Finding]
+    incomplete: list[str]
+
+
+def export(book: Book, ladder: Ladder, handover: Handover, folder: Path) -> None:
+    touched, booked, profiles = set(handover.incomplete), handover.booked, book.funds["profile"].to_list()
+    doubts: dict[str | None, set[str]] = defaultdict(set)
+    for finding in (finding for finding in handover.findings if finding.code in DOUBTS):
+        doubts[finding.fund] |= {finding.code, *[UNVERIFIED] * (finding.code == "feed_late" and finding.critical)}
+    head = {
         "as_of": str(book.as_of),
+        "made": str(handover.made),
         "horizon_end": str(book.horizon.end),
         "hkd_rate": book.settings.hkd_rate,
         "calendars": book.calendars.schedule._asdict(),
-        "incomplete": incomplete,
-        "bookings": orders.bookings,
+        "incomplete": handover.incomplete,
+        "bookings": booked.bookings,
+        "doubts": sorted(doubts[None]),
     }
-    records = (FundRecord(book.code(n), profiles[n], cash, booked.get(n, b"")) for n, cash in cash_states(book, ladder))
-    gate_state.write(folder, facts, book.profiles, (record for record in records if record.fund not in touched))
 
+    def facts(fund: int) -> dict[str, Any]:
+        fills = [
+            [lot.priced.order.to_json(), lot.priced.hkd_rate, [amount for _, amount in lot.flows]]
+            for lot in handover.fills.get(fund, ())
+        ]
+        known = {"doubts": sorted(doubts.get(book.code(fund), ())), "dealt": booked.dealt.get(fund), "fills": fills}
+        return {name: value for name, value in known.items() if value}
 
-def _by_fund(booked: Booked, as_of: date, held: Collection[str] | None) -> dict[int, bytes]:
-    """Today's trades may yet meet a hold. Of the earlier ones, only those that have one matter."""
-    orders, order_id = booked.rows, pl.col("order_id").str.strip_chars()
-    if orders.is_empty():
-        return {}
-    bookings = pl.Series(list(booked.bookings))
-    if held is not None:
-        today = bookings.str.starts_with(str(as_of)).gather(orders["booking"])
-        known = order_id.str.strip_chars_start("0").is_in([name.lstrip("0") for name in held])
-        orders = orders.filter(today | known if held else today)
-    # A lazy query, because on a busy afternoon there are millions.
-    trade = pl.concat_str(pl.lit(TRADE), order_id, pl.lit(FIELD), "booking", pl.lit(FIELD), "amount")
-    trades = (
-        orders.lazy().select("fund", trade=trade).group_by("fund").agg(pl.col("trade").str.join("").cast(pl.Binary))
+    records = (
+        FundRecord(book.code(fund), profiles[fund], cash, facts(fund), booked.trades.get(fund, b""))
+        for fund, cash in cash_states(book, ladder)
     )
-    return dict(trades.collect().iter_rows())
+    gate_state.write(folder, head, book.profiles, (record for record in records if record.fund not in touched))

@@ -6,6 +6,7 @@ the offset and length of every other. A reader never keeps the file open, so a r
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import zlib
@@ -16,29 +17,43 @@ from typing import Any, NamedTuple
 
 from calendars.days import Calendars, Schedule
 from cashflow.core.errors import Unavailable, unknown_fund
-from cashflow.core.money import RATE_ONE, divide
 from cashflow.core.text import Text
-from cashflow.flows.order import WHOLE_ORDER, Order, Pricer, booking
+from cashflow.flows.order import Order, Pricer
+from cashflow.flows.own_trades import Dealt, OwnTrades
 from cashflow.ladder.whatif import Cash
+from cashflow.store import manifest
 from cashflow.store.format_numbers import OUTPUT_FORMAT, check_version
 from cashflow.terms.rules import Profile
 from cashflow.terms.timing import Timing
 
 NAME = "gate.state"
-# Between a booked trade's fields, and before each trade. No hold's id can have them.
-FIELD, TRADE = "\x1f", "\x1e"
+UNVERIFIED = "unverified"  # Among a fund's doubts: a declared feed is late, so no paying order can pass.
 
 
 class FundRecord(NamedTuple):
     fund: str
     profile: str
     cash: Cash
-    booked: bytes  # For each trade: TRADE, then its order id, its booking's number and its amount, FIELD between.
+    facts: Mapping[str, Any]
+    booked: bytes  # As `OwnTrades` takes it.
 
 
-def plain_id(order_id: str) -> str:
-    """As it would be after Excel."""
-    return order_id.lstrip("0") if order_id.isascii() and order_id.isdigit() else order_id
+class Place(NamedTuple):
+    """Where a fund's two records are."""
+
+    profile: str
+    cash_at: int
+    cash_length: int
+    booked_at: int
+    booked_length: int
+
+
+class Forecast(NamedTuple):
+    """One fund, as the forecast left it."""
+
+    cash: Cash  # Without the fills that the forecast counted: the check counts them as they are now.
+    doubts: list[str]
+    dealt: dict[str, Dealt]
 
 
 def write(folder: Path, facts: Mapping[str, Any], profiles: Mapping[str, Profile], funds: Iterable[FundRecord]) -> None:
@@ -50,8 +65,8 @@ def write(folder: Path, facts: Mapping[str, Any], profiles: Mapping[str, Profile
         size += len(lines[-1])
         return size - len(lines[-1]), len(lines[-1])
 
-    index = {f.fund: (f.profile, *put(_json(f.cash.to_json())), *put(f.booked)) for f in funds}
-    terms = {name: put(_json(profiles[name].to_json())) for name in {entry[0] for entry in index.values()}}
+    index = {f.fund: Place(f.profile, *put(_json({**f.cash.to_json(), **f.facts})), *put(f.booked)) for f in funds}
+    terms = {name: put(_json(profiles[name].to_json())) for name in {place.profile for place in index.values()}}
     head = {"format_version": OUTPUT_FORMAT, **facts, "funds": index, "profiles": terms}
     with (folder / NAME).open("wb") as file:
         file.writelines([_line(_json(head)), *lines])
@@ -71,7 +86,7 @@ class Replaced(Exception):
 
 class State:
     def __init__(self, folder: Path) -> None:
-        self._path = os.fspath(folder / NAME)
+        self._folder, self._path = folder, os.fspath(folder / NAME)
         with open(self._path, "rb") as file:
             self._identity, line = _identity(os.fstat(file.fileno())), file.readline()
         head, self._base = json.loads(self._body(line)), len(line)
@@ -82,7 +97,8 @@ class State:
         self._funds, self._profiles, self._incomplete = head["funds"], head["profiles"], set(head["incomplete"])
         self._bookings: dict[str, int] = head["bookings"]
         self._pricers: dict[str, Pricer] = {}
-        self._booked: dict[str, dict[tuple[str, int], int]] = {}
+        self._doubts: list[str] = head.get("doubts", [])
+        self._made: str | None = head.get("made")
 
     def is_current(self) -> bool:
         try:
@@ -93,7 +109,7 @@ class State:
     def __contains__(self, fund: str) -> bool:
         return fund in self._funds
 
-    def _entry(self, fund: str) -> list[Any]:
+    def _entry(self, fund: str) -> Place:
         if fund in self._incomplete:
             raise Unavailable(
                 Text(
@@ -103,36 +119,36 @@ class State:
             )
         if fund not in self._funds:
             raise unknown_fund(fund, self._funds)
-        entry: list[Any] = self._funds[fund]
-        return entry
+        return Place(*self._funds[fund])
 
-    def cash(self, fund: str) -> Cash:
-        return Cash(**json.loads(self._read(*self._entry(fund)[1:3])))
+    def forecast(self, fund: str) -> Forecast:
+        place = self._entry(fund)
+        record = json.loads(self._read(place.cash_at, place.cash_length))
+        doubts = sorted({*self._doubts, *record.pop("doubts", ()), *["forecast_old"] * self._is_old()})
+        dealt = {deal: Dealt(*sizes) for deal, sizes in record.pop("dealt", {}).items()}
+        fills, cash = record.pop("fills", ()), Cash(**record)
+        for order, hkd_rate, amounts in fills:
+            routes = self.pricer(fund).price_held(Order.from_json(order), hkd_rate).routes
+            cash.remove(list(zip(routes, amounts, strict=True)))
+        return Forecast(cash, doubts, dealt)
+
+    def _is_old(self) -> bool:
+        if self._made is None:  # Version 1 has it only in the manifest.
+            with contextlib.suppress(Unavailable):
+                written = manifest.read(self._folder)
+                self._made = (written["settings"]["now"] or written["created"])[:10]
+        return (self._made or "") < str(self.as_of)
 
     def pricer(self, fund: str) -> Pricer:
-        name = self._entry(fund)[0]
+        name = self._entry(fund).profile
         if name not in self._pricers:
             profile = Profile.from_json(json.loads(self._read(*self._profiles[name])))
             self._pricers[name] = Pricer(Timing(profile, self._calendars, self.as_of), self.hkd_rate)
         return self._pricers[name]
 
-    def booked(self, fund: str, order_id: str, order: Order, hkd_rate: int | None) -> int:
-        """How much of this order the book's trades hold, in the order's currency."""
-        if fund not in self._booked:
-            totals: dict[tuple[str, int], int] = {}
-            for trade in self._read(*self._entry(fund)[3:]).decode().split(TRADE)[1:]:
-                if len(fields := trade.split(FIELD)) == 3:  # Any other is an id with a separator in it.
-                    key = plain_id(fields[0]), int(fields[1])
-                    totals[key] = totals.get(key, 0) + int(fields[2])
-            self._booked[fund] = totals
-        shape, name = order.shape, plain_id(order_id)
-        hkd, yuan = (
-            self._booked[fund].get((name, self._bookings.get(booking(shape, h), -1)), 0) for h in (True, False)
-        )
-        if max(hkd, yuan) >= WHOLE_ORDER:
-            return order.amount
-        rate = order.fx_rate or hkd_rate
-        return hkd + (divide(yuan * RATE_ONE, rate) if shape.market == "HK" and rate else yuan)
+    def trades(self, fund: str, dealt: Mapping[str, Dealt]) -> OwnTrades:
+        place = self._entry(fund)
+        return OwnTrades(self._read(place.booked_at, place.booked_length), self._bookings, dealt)
 
     def _read(self, offset: int, length: int) -> bytes:
         with open(self._path, "rb") as file:

@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Sequence
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cashflow.core.clock import beijing
 from cashflow.core.errors import Unavailable
-from cashflow.core.money import show_rate
+from cashflow.core.money import plain, show_rate
 from cashflow.core.text import Text
 from cashflow.core.version import __version__
 from cashflow.store.format_numbers import OUTPUT_FORMAT, NewerFormat, check_version
 
 if TYPE_CHECKING:  # The pre-trade check reads manifests too, and must not load polars.
     from cashflow.book.book import Book
+    from cashflow.evidence.tie_out import Owed
 
 NAME = "manifest.json"
 
 
-def build(book: Book, now: datetime | None, errors: int, notes: list[Text]) -> dict[str, Any]:
+def build(book: Book, now: datetime | None, errors: int, notes: list[Text], owed: Sequence[Owed]) -> dict[str, Any]:
     settings, horizon = book.settings, book.horizon
     years = range(horizon.as_of.year, horizon.end.year + 1)
     return {
@@ -40,9 +42,11 @@ def build(book: Book, now: datetime | None, errors: int, notes: list[Text]) -> d
             "days": horizon.days,
             "history_from": settings.history_from and settings.history_from.isoformat(),
             "hkd_rate": settings.hkd_rate and show_rate(settings.hkd_rate),
+            "tolerance": plain(settings.tolerance),
             "now": now and now.isoformat(" ", "minutes"),
         },
         "inputs": [{"path": path, "sha256": digest} for path, digest in sorted((book.hashes or {}).items())],
+        "owed": [payment._asdict() for payment in owed],
         "errors": errors,
         "notes": [note._asdict() for note in notes],
     }

@@ -25,14 +25,14 @@ _COLUMNS = {
     "positions": "date:date opening:money inflow:money outflow:money closing:money low:money low_time:text "
     "available:money reserve:money margin:money",
     "movements": "movement_id:id date:date time:text channel:text amount:money balance:money instruct_by:moment "
-    "rule:text basis:text clause:text base_date:date main_kind:text",
+    "rule:text basis:text clause:text base_date:date main_kind:text key:text state:text clause_zh:text",
     "flows": "movement_id:id date:date channel:text kind:text amount:money estimated:flag provisional:flag "
     "ref:text source:text line:count",
     "openings": "date:date kind:text amount:money ref:text source:text line:count",
     "reserves": "account:text date:date held:money required:money top_up:money basis:text ref:text source:text "
     "line:count",
     "alerts": "code:text severity:text date:date time:text amount:money peak:money until:moment message:text "
-    "message_zh:text movement_id:id next_movement_id:id",
+    "message_zh:text movement_id:id next_movement_id:id cause:text",
     "cures": "date:date time:text route:text status:text amount:money currency:text cash:money act_date:date "
     "act_time:text lands:moment market:text product:text side:text settlement:text settle_time:text rate:text "
     "tenor:count repayment:money repaid_at:moment room:money ref:text message:text message_zh:text",
@@ -44,6 +44,7 @@ _COLUMNS = {
     "message_zh:text",
     "holds": "order_id:text date:date market:text product:text side:text status:text amount:money filled:money "
     "unfilled:money booked:money counted:money",
+    "evidence": "check:text state:text reach:date gap:money message:text message_zh:text",
     "funds": "name:text profile:text buffer:money status:text",
 }
 SCHEMAS: dict[str, dict[str, Any]] = {
@@ -52,6 +53,10 @@ SCHEMAS: dict[str, dict[str, Any]] = {
     for table, columns in _COLUMNS.items()
 }
 DAY_TABLES = tuple(name for name in SCHEMAS if name not in ("stress", "reconciliation"))
+
+
+SINCE = {"evidence": 2}  # The format version that brought a table.
+_BEFORE = {("movements", "state"): "due"}
 
 
 def day_of(at: pl.Expr) -> pl.Expr:
@@ -79,6 +84,15 @@ def from_records(table: str, as_of: date, records: Iterable[Mapping[str, object]
     """Each record has the table's columns by name, in the engine's types. One that it leaves out is null."""
     schema = {n: pl.Int64 if t is MONEY or t is MOMENT else t for n, t in SCHEMAS[table].items() if n != "as_of"}
     return typed(table, as_of, pl.DataFrame(list(records), schema=schema))
+
+
+def brought_up_to_date(table: str, rows: pl.LazyFrame) -> pl.LazyFrame:
+    """A table of an earlier release, with the columns that it lacks."""
+    have = rows.collect_schema()
+    return rows.select(
+        name if name in have else pl.lit(_BEFORE.get((table, name)), dtype).alias(name)
+        for name, dtype in SCHEMAS[table].items()
+    )
 
 
 def in_fen(rows: pl.DataFrame) -> pl.DataFrame:

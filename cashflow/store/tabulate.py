@@ -9,7 +9,7 @@ import polars as pl
 
 from calendars.days import CONFIRMED, FIRST_DAY, LAST_DAY
 from cashflow.book.book import Book
-from cashflow.core.findings import Finding
+from cashflow.core.findings import Check, Finding
 from cashflow.core.names import CHANNELS, KINDS
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.movements import IN_HORIZON, IN_OPENING
@@ -25,6 +25,7 @@ def alerts_table(as_of: date, findings: Iterable[Finding]) -> pl.DataFrame:
             **finding.text.columns(),
             "severity": finding.severity,
             "date": finding.day,
+            "cause": finding.why,
             "movement_id": finding.cause,
             "next_movement_id": finding.next_receipt,
         }
@@ -32,6 +33,11 @@ def alerts_table(as_of: date, findings: Iterable[Finding]) -> pl.DataFrame:
     return from_records("alerts", as_of, map(record, findings)).sort(
         "severity", "date", "time", "fund", "code", "message"
     )
+
+
+def evidence_table(as_of: date, checks: Iterable[Check]) -> pl.DataFrame:
+    records = (check._asdict() | check.text.columns() for check in checks)
+    return from_records("evidence", as_of, records).sort("fund", "check", "message", maintain_order=True)
 
 
 class Layout:

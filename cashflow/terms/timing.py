@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from calendars.days import Calendars
-from cashflow.core.clock import stamp
+from cashflow.core.clock import DAY, day_of, stamp
 from cashflow.core.money import PERCENT, Whole, percent_of
 from cashflow.terms.rules import Profile, Rule, minute_of
 
+# Payments that leave on any of a month's first days, and the rule that says how many.
+_WINDOWS = dict.fromkeys(("management_fee", "custody_fee", "sales_service_fee"), "fund.fee_window")
+NEAR_MINUTES = 120
 OWN_TIME_CHANNELS = ("t0", "t0_recall", "dvp", "interbank", "direct")
 
 
@@ -28,6 +31,7 @@ class Leg(NamedTuple):
     opened: date | None = None  # On a maturity: the first leg's base date.
     link: str | None = None  # Of a Connect trade: SH or SZ, where it is known.
     cash_on: date | None = None  # The day of its cash, where the row states it in place of the rules.
+    planned: bool = False
 
 
 class Due(NamedTuple):
@@ -93,6 +97,19 @@ class Timing:
         rule = self.rule(name, day)
         return self.calendars[rule.calendar].shift(day, rule.days)
 
+    def month_window(self, name: str, day: date) -> tuple[date, date]:
+        """The first and last of the days that a rule gives at the start of this day's month."""
+        eve = day.replace(day=1) - timedelta(1)
+        rule = self.rule(name, day.replace(day=1))
+        return self.calendars[rule.calendar].shift(eve, 1), self.calendars[rule.calendar].shift(eve, rule.days)
+
+    def window(self, leg: Leg) -> tuple[date, date] | None:
+        """The days on any of which this payment may leave, if it is of such a kind and dated among them."""
+        if leg.kind not in _WINDOWS or leg.overdue:
+            return None
+        first, last = self.month_window(_WINDOWS[leg.kind], leg.base)
+        return (first, last) if first <= leg.base <= last else None
+
     def route(self, leg: Leg) -> Route:
         key = leg.channel, leg.base, leg.kind, leg.paying, leg.time, leg.overdue, leg.cash_on
         if key not in self._routes:
@@ -147,12 +164,21 @@ class Timing:
         cutoff = stamp(day, lead.minute)
         if lead.mode == "clock":
             return min(stamp(day, minute) - lead.minutes, cutoff)
+        return min(self._working_before(day, minute, lead.minutes), cutoff)
+
+    def is_near(self, deadline: int, now: int | None) -> bool:
+        """Whether less than two working hours are left."""
+        return now is not None and now > self.near_from(deadline)
+
+    def near_from(self, deadline: int) -> int:
+        return self._working_before(day_of(deadline), deadline % DAY, NEAR_MINUTES)
+
+    def _working_before(self, day: date, minute: int, left: int) -> int:
         hours = self.rule("instructions.working_hours", day).hours
-        left = lead.minutes
         while True:
             for span in reversed(hours):
                 start, end = minute_of(span[:5]), min(minute_of(span[6:]), minute)
                 if end - start >= left:
-                    return min(stamp(day, end - left), cutoff)
+                    return stamp(day, end - left)
                 left -= max(end - start, 0)
             day, minute = self.calendars.interbank.shift(day, -1), 24 * 60

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 import cashflow
-from cashflow.run import open_book
+from cashflow.gather import open_book
 from tests.benchmarks.desk import Size, desk_book
 from tests.support import TRADE, alerts, book, forecast, ladder, refusal
 

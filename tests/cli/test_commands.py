@@ -77,14 +77,14 @@ def test_json_is_all_of_stdout_with_money_as_text(tmp_path):
 def test_explain_goes_down_to_the_clause_and_the_line(tmp_path):
     cashflow.forecast(YEAR_END).write(tmp_path)
     out = cli("explain", "000101", "--out", tmp_path, "--date", "2026-12-21").out
-    assert all(part in out for part in ("connect.pay", "boc 七(五)3(1)", "trades.csv:3", "balances.csv:2"))
+    assert all(part in out for part in ("connect.pay", "七(五)3(1)", "trades.csv:3", "balances.csv:2"))
     assert "trades.csv:6" not in out
     assert cli("explain", "000109", "--out", tmp_path).status == 2
 
 
 @pytest.mark.parametrize("today", ["2026-12-20", "2026-02-14", "2026-10-08", "2026-12-28", "2027-01-01"])
 def test_init_writes_a_book_that_works_on_any_day(tmp_path, today, monkeypatch):
-    for module in ("cashflow.cli.bookkeeping", "cashflow.run"):
+    for module in ("cashflow.cli.bookkeeping", "cashflow.gather", "cashflow.run"):
         monkeypatch.setattr(f"{module}.beijing", lambda: datetime.fromisoformat(today))
     assert cli("init", tmp_path / "book").status == 0
     assert cli("forecast", tmp_path / "book", "--out", tmp_path / "out", "--fail-on", "critical").status == 0

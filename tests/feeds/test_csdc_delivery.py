@@ -7,7 +7,7 @@ import pytest
 
 import cashflow
 from cashflow.feeds.csdc import layouts
-from cashflow.run import open_book
+from cashflow.gather import open_book
 from cashflow.schema.vocabulary import EVENT_KINDS
 from tests import writers as w
 from tests.feeds.test_clearing import ACCOUNTS, clearing

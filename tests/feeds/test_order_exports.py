@@ -4,6 +4,7 @@ import re
 from datetime import date
 
 import pytest
+import xlsxwriter
 
 import cashflow
 from tests.support import FAULTS, alerts, book, cli, forecast, ladder, refusal, shortfalls
@@ -23,6 +24,8 @@ def export(*rows):
         ("hint-borrowing-as-lend", None, ["12-22 15:00 120065972.60"]),
         ("hint-part-filled-as-cancelled", None, ["12-15 10:00 1000128.20"]),
         ("hint-trade-time-as-settle-time", None, ["12-15 11:00 3000000.00"]),
+        ("hint-repo-maturity-as-opening", None, ["12-15 10:00 3900196.00"]),
+        ("export-keyed-by-account", ["12-15 10:00 -100006.41"], []),
         ("b-share-counted-as-cny", [], []),
         ("export-without-market-column", ["12-15 10:00 -100006.41"], []),
         ("trailing-empty-formula-cell", ["12-22 10:00 -1214515.00"], ["12-22 10:00 214515.00"]),
@@ -67,6 +70,31 @@ def test_everyday_words_need_no_mapping(tmp_path, words, moves):
     """Four rows of 36,500 at 2% earn 2.00 a day each."""
     rows = (f"20261207,银行间,{word},R001,36500,0,2,1" for word in words.split())
     assert ladder(forecast(tmp_path, trades=export(*rows))) == moves
+
+
+@pytest.mark.parametrize("day", ["20261204", "20261207"])
+def test_a_maturity_counts_once_whether_dated_on_its_clearing_or_its_cash(tmp_path, day):
+    """Overnight on a Thursday earns three days."""
+    rows = ["20261203,上海,融资回购,204001,73000,0,2,", f"{day},上海,融资购回,204001,73012,0,2,"]
+    result = forecast(tmp_path, trades=export(*rows))
+    assert (ladder(result), alerts(result, "opening_missing")) == (["12-07 10:00 -73012.00"], [])
+
+
+def test_of_maturities_with_no_opening_the_payment_counts_and_the_receipt_does_not(tmp_path):
+    rows = ["20261204,上海,融资购回,204001,73000,0,2,", "20261204,深圳,拆出质押购回,131810,50000,0,2,"]
+    result = forecast(tmp_path, trades=export(*rows))
+    assert (ladder(result), len(alerts(result, "opening_missing"))) == (["12-07 10:00 -73012.00"], 2)
+
+
+def test_hidden_rows_count_with_a_warning(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "events.xlsx") as workbook:
+        sheet = workbook.add_worksheet()
+        for row, cells in enumerate([["fund", "date", "kind", "amount"], ["000001", "2026-12-07", "fee", 5]]):
+            sheet.write_row(row, 0, cells)
+        sheet.set_row(1, options={"hidden": True})
+    result = forecast(tmp_path)
+    assert ladder(result) == ["12-07 15:00 -5.00"]
+    assert "hidden or filtered rows (2)" in alerts(result, "input_ignored")[0]["message"]
 
 
 def test_an_agreement_repo_settles_gross(tmp_path):

@@ -86,7 +86,7 @@ def test_every_table_saved_in_an_ordinary_way(way, tmp_path, clean):
     (tmp_path / "成交" / "pending.xls.bak").write_bytes(b"backup")
     got = cashflow.forecast(tmp_path)
     for name in ("positions", "movements"):
-        ours, theirs = (getattr(run, name) for run in (got, clean))
+        ours, theirs = (getattr(run, name).drop("key", strict=False) for run in (got, clean))
         # With every table through Excel, no file is left that shows the codes' zeros.
         assert ours.with_columns(ours["fund"].str.zfill(6)).equals(theirs)
     assert got.alerts["code"].to_list() == clean.alerts["code"].to_list()
@@ -95,7 +95,7 @@ def test_every_table_saved_in_an_ordinary_way(way, tmp_path, clean):
 def test_the_exports_forecast_the_same_as_their_clean_twin():
     native, twin = (cashflow.forecast(ROOT / "data" / name) for name in ("exports", "exports-clean"))
     for name in ("positions", "movements", "alerts", "funds"):
-        assert getattr(native, name).equals(getattr(twin, name))
+        assert getattr(native, name).drop("key", strict=False).equals(getattr(twin, name).drop("key", strict=False))
 
 
 def test_validate_says_how_each_file_was_understood():

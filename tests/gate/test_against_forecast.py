@@ -79,8 +79,16 @@ def test_decision_deadline_shortfall_and_headroom(seed, tmp_path):
             if answer and chance.random() < 0.5:
                 gate.check(order, now, reserve=f"O{number}")
                 fate = chance.choice(["hold", "fill", "release"])
+                like = ("fund", "trade_date", "market", "product", "side")
+                if order["side"] in ("sell", "borrow") and any(
+                    all(str(row[name]) == order[name] for name in like) and row.get("order_id", "")[:1] != "O"
+                    for row in book["trades"]
+                ):
+                    continue  # Such a row replaces a filled receipt at once.
                 if fate != "hold":
                     gate.check(order | {"amount": "100"}, now)
                     getattr(gate, fate)(f"O{number}", now=now)
                 if fate == "fill" or (fate == "hold" and order["side"] in ("buy", "lend")):
-                    book["trades"].append(order if fate == "fill" else order | {"rate": "0"})
+                    book["trades"].append(
+                        order | {"order_id": f"O{number}"} | ({} if fate == "fill" else {"rate": "0"})
+                    )

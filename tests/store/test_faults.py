@@ -18,7 +18,7 @@ import pytest
 import cashflow
 from cashflow.book.survey import Folder
 from cashflow.cli.common import progress
-from cashflow.run import gather_flows, open_book
+from cashflow.gather import gather_flows, open_book
 from cashflow.store import system
 from cashflow.store.outputs import DAY_TABLES
 from tests.gate.conftest import NOW, order
@@ -215,11 +215,11 @@ def test_a_sum_past_what_the_output_holds_is_refused_and_never_wraps(tmp_path):
 def test_a_newer_format_is_refused_and_left_alone(tmp_path, out):
     manifest = out / DAY / "manifest.json"
     whole = manifest.read_text()
-    manifest.write_text(whole.replace('"format_version": 1', '"format_version": 2'))
+    manifest.write_text(whole.replace('"format_version": 2', '"format_version": 3'))
     for arguments in (["explain", "000001"], ["report"], ["forecast", fund_with(tmp_path, 200)]):
         done = cli(*arguments, "--out", out)
-        assert (done.status, "format version 2" in done.err) == (2, True)
-    with pytest.raises(cashflow.CashflowError, match="format version 2"):
+        assert (done.status, "format version 3" in done.err) == (2, True)
+    with pytest.raises(cashflow.CashflowError, match="format version 3"):
         cashflow.Gate(out).check(order(1), NOW)
 
     manifest.write_text(whole)

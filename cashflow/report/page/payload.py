@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from cashflow.core.money import show
-from cashflow.core.names import BASES, KINDS
+from cashflow.core.names import KINDS
 from cashflow.report import facts
 from cashflow.report.terminal.screen import moment_name
 from cashflow.store.day import Day
@@ -41,7 +41,7 @@ def page_data(day: Day, lang: str) -> dict[str, Any]:
     rows, rules = _source_rows(day, lang), dict[str, int]()
     moves = defaultdict(list)
     for move in day.records("movements"):
-        rule = f"{move['rule']} · {BASES[move['basis']](lang)}: {move['clause']}"
+        rule = facts.rule_label(move, lang)
         moves[move["fund"], move["date"]].append(
             [
                 move["time"],

@@ -11,6 +11,7 @@ import jinja2
 from cashflow.core.money import divide_signed, show
 from cashflow.core.names import ALERTS, STATUSES, trade_name
 from cashflow.report import facts
+from cashflow.report.grounds import evidence_lines, verdict
 from cashflow.report.page.payload import page_data
 from cashflow.report.terminal.screen import Screen
 from cashflow.store.day import Day
@@ -43,9 +44,12 @@ def render(day: Day, lang: str) -> bytes:
         names=ALERTS,
         trade_name=trade_name,
         statuses=STATUSES,
-        verdict=facts.verdict(day),
+        verdict=verdict(day),
+        grounds=evidence_lines(day),
         shortfalls=facts.shortfalls(day),
-        incomplete=[alert for alert in alerts if alert["code"] == "incomplete"],
+        incomplete=[
+            alert for alert in alerts if alert["severity"] == "critical" and not alert["code"].endswith("shortfall")
+        ],
         warnings=[alert for alert in alerts if alert["severity"] == "warning"],
         warned={(alert["fund"], alert["date"]) for alert in alerts if alert["severity"] == "warning"},
         funds=funds,

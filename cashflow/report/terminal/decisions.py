@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cashflow.core.names import trade_name
+from cashflow.core.names import DOUBT_NAMES, trade_name
 from cashflow.report.terminal.screen import Screen
 
 _WORDS = {"open": "冻结中", "filled": "已成交", "released": "已解冻"}
-_WORDS |= {"hold": "冻结", "fill": "成交", "release": "解冻", "refusal": "拒绝"}
+_WORDS |= {"hold": "冻结", "fill": "成交", "release": "解冻", "void": "撤销成交", "refusal": "拒绝"}
 
 
 def decision_screen(screen: Screen, answer: Mapping[str, Any]) -> Screen:
@@ -18,6 +18,10 @@ def decision_screen(screen: Screen, answer: Mapping[str, Any]) -> Screen:
         lead = f"{number:>3}. " if "orders" in answer else ""
         tone = "good" if order["decision"] == "accept" else "bad"
         screen.paragraph(screen.t(order["message"], order["message_zh"]), lead, tone)
+        if order["doubts"]:
+            doubts = (DOUBT_NAMES[code](screen.lang) for code in order["doubts"])
+            said = screen.t("In doubt: ", "存疑：") + screen.t("; ", "；").join(doubts)
+            screen.paragraph(said, " " * len(lead), "warn")
         if order["held"]:
             screen.paragraph(
                 screen.t(f"Held as {order['order_id']}.", f"已冻结，编号 {order['order_id']}。"), " " * len(lead)

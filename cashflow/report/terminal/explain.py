@@ -77,9 +77,9 @@ class Explanation:
                 f"{amount}  = {show(movement['balance']):>18}",
                 "bad" if movement["balance"] < 0 else None,
             )
-            basis = BASES[movement["basis"]](screen.lang)
-            since = screen.t("from", "起算日")
-            rule = f"{movement['rule']} {since} {movement['base_date']}; {basis}: {movement['clause']}"
+            rule = (
+                facts.rule_label(movement, screen.lang) + screen.t("; from ", "；起算日 ") + str(movement["base_date"])
+            )
             if movement["instruct_by"]:
                 rule += screen.t("; instruct by ", "；指令截止 ") + screen.moment(movement["instruct_by"])
             screen.paragraph(rule, " " * 9)

@@ -10,8 +10,9 @@ import polars as pl
 
 from cashflow.core.clock import show_stamp
 from cashflow.core.money import show
-from cashflow.core.names import ALERTS, BASES, KINDS, ROUTES, STATUSES
+from cashflow.core.names import ALERTS, BASES, KINDS, ROUTES
 from cashflow.report import facts
+from cashflow.report.grounds import SHORT, evidence_lines
 from cashflow.report.terminal.decisions import holds_screen
 from cashflow.report.terminal.screen import Screen, width
 from cashflow.store.day import Day
@@ -40,7 +41,11 @@ class Morning:
                 screen.t(f"This is a past date: today is {today}.", f"注意：这不是今天（{today}）的预测。"),
                 "warn",
             )
+        for text, tone in evidence_lines(day):
+            screen.paragraph(text(screen.lang), style=None if tone == "plain" else tone)
         self._shortfalls()
+        urgent = (pl.col("severity") == "critical") & ~SHORT & (pl.col("code") != "incomplete")
+        self._alerts(urgent, screen.t("ACT NOW", "须立即处理"), "bad")
         self._alerts(pl.col("code") == "incomplete", screen.t("NOT FORECAST", "未预测"), "bad")
         self._alerts(pl.col("severity") == "warning", screen.t("WARNINGS", "提示"), None)
         self._holds()
@@ -128,7 +133,8 @@ class Morning:
         if holds.height:
             screen.heading(
                 screen.t(
-                    "HOLDS AND FILLS NOT IN THE BOOK, nor in these figures", "未入账簿的冻结和成交（未计入本预测）"
+                    "NOT IN THE BOOK: fills are counted above, open holds are not",
+                    "未入台账的指令（已成交部分已计入，未成交部分未计入）",
                 )
             )
             holds_screen(screen, holds.head(_IN_FULL * self._most).to_dicts())
@@ -143,6 +149,7 @@ class Morning:
         if not cash:
             return
         status = dict(day.tables["funds"].select("fund", "status").rows())
+        labels = {fund["fund"]: fund["label"] for fund in facts.troubled_first(day)}
         funds, title = list(cash), screen.t("AVAILABLE CASH", "可用头寸")
         if len(funds) > _ROWS * self._most:
             # The funds that are short are listed above, and have none.
@@ -153,7 +160,7 @@ class Morning:
         rows = [["", screen.day(day.as_of), screen.day(following), ""]]
         for fund in shown:
             figures = [show(cash[fund][when]) if when in cash[fund] else "-" for when in (day.as_of, following)]
-            rows.append([self.labels[fund], *figures, STATUSES[status[fund]](screen.lang) * (status[fund] != "ok")])
+            rows.append([self.labels[fund], *figures, labels[fund](screen.lang) * (status[fund] != "ok")])
         screen.table(rows, "<>><")
         screen.more(len(funds) - len(shown))
 

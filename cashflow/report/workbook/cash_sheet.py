@@ -12,9 +12,9 @@ import polars as pl
 import xlsxwriter
 
 from cashflow.core.clock import moment_of
-from cashflow.core.names import CHANNELS, STATUSES
+from cashflow.core.names import CHANNELS
 from cashflow.core.text import Text
-from cashflow.report import facts
+from cashflow.report import facts, grounds
 from cashflow.report.facts import Record
 from cashflow.store.day import Day
 from cashflow.store.outputs import in_fen
@@ -107,7 +107,7 @@ class _Workbook:
         day, lang, heads = self.day, self.lang, _SUMMARY(self.lang).split(",")
         title = Text(f"Cash sheet, {day.as_of}, in CNY", f"头寸表 {day.as_of}（单位：元）")(lang)
         summary = self._sheet(Text("Summary", "汇总")(lang), title, 2)
-        verdict, tone = facts.verdict(day)
+        verdict, tone = grounds.verdict(day)
         summary.write_string(1, 0, verdict(lang), self.styles["bad" if tone == "bad" else "plain"])
         summary.write_string(1, len(heads), Text("Lowest point of each day", "每日最低余额")(lang))
         for column, (head, width) in enumerate(zip(heads, (11, 28, 10, 11, 18, 18, 18), strict=True)):
@@ -118,7 +118,12 @@ class _Workbook:
         for row, fund in enumerate(funds, 3):
             self._summary_row(summary, row, fund, self._fund_sheet(fund).name)
         for row, text in enumerate(
-            [*(facts.message(a, lang) for a in self.alerts[None]), *(n(lang) for n in day.notes)], len(funds) + 4
+            [
+                *(line.text(lang) for line in grounds.evidence_lines(day)),
+                *(facts.message(a, lang) for a in self.alerts[None]),
+                *(n(lang) for n in day.notes),
+            ],
+            len(funds) + 4,
         ):
             summary.write_string(row, 0, text)
 
@@ -130,7 +135,7 @@ class _Workbook:
         sheet.write_string(row, 1, fund["name"] or "")
         sheet.write_string(row, 2, fund["profile"] or "")
         sheet.write_string(
-            row, 3, STATUSES[status](self.lang), self.styles["plain" if status in ("ok", "warning") else "bad"]
+            row, 3, fund["label"](self.lang), self.styles["plain" if status in ("ok", "warning") else "bad"]
         )
         if first := next((alert for alert in self.alerts[code] if alert["code"].endswith("shortfall")), None):
             sheet.write_datetime(row, 4, moment_of(facts.at_of(first)), self.styles["moment"])

@@ -1,0 +1,76 @@
+"""Filled orders that the book does not have yet, to flows. So the sheet, the exit status and the check agree."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from cashflow.book.book import Book
+from cashflow.core.clock import DAY
+from cashflow.core.findings import Finding
+from cashflow.core.money import show
+from cashflow.core.names import trade_name
+from cashflow.core.text import Text
+from cashflow.flows.booked import ByFund
+from cashflow.flows.held import Hold, Lot, Portion, lots
+from cashflow.flows.ledger import ROW, Ledger
+from cashflow.flows.order import Pricer
+from cashflow.flows.own_trades import Matching
+
+SOURCE = "holds.sqlite"
+_DOUBT = 100  # A fill is priced before its trade, so its cash may differ by one part in so many.
+
+
+class Fills(NamedTuple):
+    counted: dict[int, list[Lot]]  # By fund: what the ledger was given, which the check must not count again.
+    past: pl.DataFrame  # Rows whose day has gone. The book does not vouch for them, but they may explain a gap.
+    findings: list[Finding]
+
+
+def add_fills(book: Book, ledger: Ledger, holds: Sequence[Hold], booked: ByFund) -> Fills:
+    pricers = [Pricer(timing, book.settings.hkd_rate) for timing in book.timings]
+    counted, rows, past, findings = {}, list[dict[str, object]](), list[dict[str, object]](), []
+    for fund, own in _by_fund(book, holds):
+        timing, portions = book.funds["timing"][fund], []
+        for hold, in_book in Matching(booked.of(fund), book.as_of).update(own):
+            if (amount := hold.filled - in_book) <= 0:
+                continue
+            portions.append(Portion(hold, amount, amount))
+            priced, pending = pricers[timing].price_held(hold.order, hold.hkd_rate), False
+            flows = priced.flows(amount, hold.order.fees_of(amount))
+            for leg, (route, cash) in zip(filter(None, (priced.plan.first, priced.plan.second)), flows, strict=True):
+                row = {"fund": fund, "leg": ledger.leg(timing, leg), "amount": cash, "principal": amount}
+                facts = {"doubt": amount // _DOUBT, "estimated": True, "ref": hold.order_id, "source": SOURCE}
+                is_open = route.span().last // DAY > ledger.balance_day[fund]
+                (rows if is_open else past).append(row | facts)
+                pending |= is_open
+            if pending and hold.day < book.as_of:
+                findings.append(_unbooked(book, fund, hold, amount))
+        counted[fund] = list(lots(portions, pricers[timing]))
+    ledger.add(pl.DataFrame(rows, schema=ROW))
+    return Fills(counted, pl.DataFrame(past, schema=ROW), findings)
+
+
+def _by_fund(book: Book, holds: Sequence[Hold]) -> Iterator[tuple[int, list[Hold]]]:
+    """A book may lose or regain a code's zeros between runs."""
+    exact = {code: number for number, code in enumerate(book.codes)} if holds else {}
+    bare = {code.lstrip("0"): number for code, number in exact.items()}
+    grouped = defaultdict(list)
+    for hold in holds:
+        grouped[exact.get(hold.order.fund, bare.get(hold.order.fund.lstrip("0")))].append(hold)
+    return ((fund, own) for fund, own in grouped.items() if fund is not None and any(hold.filled for hold in own))
+
+
+def _unbooked(book: Book, fund: int, hold: Hold, missing: int) -> Finding:
+    shape, name, amount = hold.order.shape, hold.order_id, show(missing)
+    kind = trade_name(shape.product, shape.side)
+    text = Text(
+        f"Order {name} ({shape.market} {kind.en}) was filled on {hold.day}, but {amount} of it is not in the book. It "
+        f'is counted. Add the trade with its order_id or, if the fill was reported in error, run "cashflow void".',
+        f"指令 {name}（{shape.market} {kind.zh}）已于 {hold.day} 成交，但有 {amount} 未入台账，已计入头寸。"
+        "请在成交表中补上并填写委托编号；如属误报成交，请运行“cashflow void”。",
+    )
+    return Finding("unbooked_fill", book.code(fund), book.as_of, text, missing)

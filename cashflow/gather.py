@@ -1,0 +1,86 @@
+"""The first half of a run: a book's files to its flows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from cashflow.book.book import Book
+from cashflow.book.load import Loading
+from cashflow.book.merging import merged
+from cashflow.book.sources import Progress, Sources, quiet
+from cashflow.core.clock import beijing
+from cashflow.core.errors import BookError, Problems
+from cashflow.core.findings import Remark
+from cashflow.core.text import Text
+from cashflow.flows.booked import Booked
+from cashflow.flows.events import add_events
+from cashflow.flows.fees import add_fees
+from cashflow.flows.ledger import Ledger
+from cashflow.flows.registrar import add_registrar
+from cashflow.flows.reserves import add_reserves
+from cashflow.flows.trades import Trades
+from cashflow.ladder.movements import drop_overflowing
+from cashflow.schema.cells import CellReader
+from cashflow.schema.inputs import Column
+
+
+class Flows(NamedTuple):
+    book: Book
+    ledger: Ledger
+    reserves: pl.DataFrame
+    booked: Booked
+    remarks: list[Remark]
+
+    @property
+    def problems(self) -> Problems:
+        return Problems.of(self.book.problems, self.ledger.refused)
+
+    def incomplete(self, keep_going: bool = False) -> list[str]:
+        """The funds that errors touch. Without `keep_going`, any error stops the run."""
+        problems = self.problems
+        touched = self.book.touched_by(problems)
+        if problems.count and not (keep_going and touched):
+            raise BookError(problems)
+        return touched
+
+
+def open_book(
+    book: str | Path | Mapping[str, Any],
+    as_of: date | str | None = None,
+    days: int | None = None,
+    now: datetime | None = None,
+    settings: Mapping[str, Any] | None = None,
+    cache: Path | None = None,
+    progress: Progress = quiet,
+) -> Loading:
+    first = None if as_of is None else CellReader(Column("as_of", "date", required=True)).read(as_of)
+    return Loading(Sources(book, settings, cache, progress), first, days, (now or beijing()).date())
+
+
+def gather_flows(loading: Loading, progress: Progress = quiet) -> Flows:
+    ledger = Ledger(loading.book)
+    trades, count = Trades(loading.book, ledger), 0
+    for batch in merged(loading.trades()):
+        trades.add(batch)
+        count += batch.rows.height
+        progress(Text(f"Read {count:,} trades", f"已读取 {count:,} 笔成交"))
+    book = loading.finished()
+    remarks: list[Remark] = [*trades.findings(book)]
+    events = book.tables["events"]
+    if "clearing" in book.tables:
+        from cashflow.flows.clearing import add_clearing
+
+        events, said = add_clearing(book, ledger)
+        remarks += said
+    remarks += trades.maturities.add_unopened(book, ledger)
+    add_registrar(book, ledger)
+    add_events(ledger, events)
+    remarks += add_fees(book, ledger)
+    walks = add_reserves(book, ledger)
+    drop_overflowing(book, ledger)
+    return Flows(book, ledger, walks.steps, trades.booked, [*remarks, *walks.findings, *book.remarks])

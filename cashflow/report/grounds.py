@@ -1,0 +1,92 @@
+"""What a forecast rests on, in a line or two, and its verdict."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import polars as pl
+
+from cashflow.core.names import ALERTS, CHECKS
+from cashflow.core.text import NOTHING, Text
+from cashflow.store.day import Day
+
+SHORT = pl.col("code").is_in(["shortfall", "intraday_shortfall"])
+_DAILY = ("trades", "clearing", "registrar", "statements")
+
+
+class Verdict(NamedTuple):
+    text: Text
+    tone: str  # bad, warn or good
+
+
+def _joined(parts: list[Text], en: str = ", ", zh: str = "、") -> Text:
+    return Text(en.join(part.en for part in parts), zh.join(part.zh for part in parts))
+
+
+def _of_funds(name: Text, rows: pl.DataFrame, funds: int) -> Text:
+    count = rows["fund"].drop_nulls().n_unique()
+    if rows["fund"].has_nulls() or count == funds:
+        return name
+    return Text(f"{name.en} ({count:,} fund{'s' * (count > 1)})", f"{name.zh}（{count:,} 个产品）")
+
+
+def _named(day: Day, state: str) -> list[Text]:
+    rows, funds = day.tables["evidence"].filter(state=state), day.tables["funds"].height
+    return [
+        _of_funds(name, rows.filter(check=check), funds) for check, name in CHECKS.items() if check in rows["check"]
+    ]
+
+
+def evidence_lines(day: Day) -> list[Verdict]:
+    """How far each input reaches, and then any check that failed."""
+    rows, parts = day.tables["evidence"], []
+    reaches = dict(rows.group_by("check").agg(pl.min("reach")).iter_rows())
+    for check in (check for check in CHECKS if check not in ("tie_out", "payables") and reaches.get(check)):
+        name, reach = CHECKS[check], f"{reaches[check]:%m-%d}"
+        part = Text(f"{name.en}{' to' * (check in _DAILY)} {reach}", f"{name.zh}{'至' * (check in _DAILY)} {reach}")
+        tied = check == "balances" and set(rows.filter(check="tie_out")["state"]) == {"ok"}
+        parts.append(Text(f"{part.en}, tied", f"{part.zh}，勾稽相符") if tied else part)
+    lines = [Verdict(Text("Rests on:", "依据：").then(_joined(parts, " · ", " · ")), "plain")] if parts else []
+    if failed := _named(day, "failed"):
+        lines.append(Verdict(Text("Failed:", "未通过核对：").then(_joined(failed)), "warn"))
+    return lines
+
+
+def verdict(day: Day) -> Verdict:
+    """One line on the whole run."""
+    alerts, funds = day.tables["alerts"], day.tables["funds"].height
+    short, critical = alerts.filter(SHORT, severity="critical"), alerts.filter(severity="critical")
+    count, missing = short["fund"].n_unique(), int((alerts["code"] == "incomplete").sum())
+    plural = "s" * (funds != 1)
+    if missing:
+        text = Text(
+            f"INCOMPLETE: {missing:,} of {funds:,} fund{plural} not forecast; {count:,} of the rest short.",
+            f"结果不完整：{funds:,} 个产品中 {missing:,} 个未预测，其余有 {count:,} 个头寸不足。",
+        )
+        return Verdict(text, "bad")
+    if count:
+        first = f"{short['date'][0]} {short['time'][0]}"
+        text = Text(
+            f"SHORT: {count:,} of {funds:,} fund{plural}, the first at {first}.",
+            f"头寸不足：{funds:,} 个产品中有 {count:,} 个，最早在 {first}。",
+        )
+        return Verdict(text, "bad")
+    span = Text(f"{funds:,} fund{plural}, {day.as_of} to {day.end}", f"{funds:,} 个产品，{day.as_of} 至 {day.end}")
+    if critical.height:
+        causes = _joined([ALERTS[code] for code in critical["code"].unique(maintain_order=True)])
+        return Verdict(Text(f"NOT CLEAR ({causes.en}): {span.en}.", f"头寸无法确认（{causes.zh}）：{span.zh}。"), "bad")
+    unchecked = _joined(_named(day, "unchecked"))
+    rest = Text(f"Not checked: {unchecked.en}.", f"未核对：{unchecked.zh}。") if unchecked.en else NOTHING
+    if warnings := alerts.height or len(_named(day, "failed")):
+        text = Text(
+            f"No shortfall, but {warnings:,} warning{'s' * (warnings > 1)} to read: {span.en}.",
+            f"无缺口，但有 {warnings:,} 条提示：{span.zh}。",
+        )
+        return Verdict(text.then(rest), "warn")
+    if held := day.tables["holds"].filter(pl.col("unfilled") > 0).height if "holds" in day.tables else 0:
+        text = Text(
+            f"No shortfall, but {held:,} open order{'s are' if held > 1 else ' is'} not counted: {span.en}.",
+            f"无缺口，但另有 {held:,} 条未成交的冻结未计入：{span.zh}。",
+        )
+        return Verdict(text.then(rest), "warn")
+    return Verdict(Text(f"All clear: {span.en}.", f"头寸充足：{span.zh}。").then(rest), "good")
