@@ -1,0 +1,1 @@
+"""The book against the bank. Nothing here reads or writes a file."""
