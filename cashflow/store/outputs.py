@@ -41,7 +41,7 @@ _COLUMNS = {
     "stress": "name:text nav:money largest_redemption:money change:text date:date time:text amount:money peak:money "
     "until:moment base_at:moment base_peak:money",
     "reconciliation": "date:date days_ahead:count forecast:money actual:money gap:money movement_id:id message:text "
-    "message_zh:text",
+    "message_zh:text dealt_later:money estimated:money moved:money unexplained:money",
     "holds": "order_id:text date:date market:text product:text side:text status:text amount:money filled:money "
     "unfilled:money booked:money counted:money",
     "evidence": "check:text state:text reach:date gap:money message:text message_zh:text",
