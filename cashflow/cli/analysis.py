@@ -1,4 +1,4 @@
-"""`stress` and `reconcile`."""
+"""`stress`."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Annotated
 
 from cashflow.cli import common
-from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Json, Lang, Out
+from cashflow.cli.common import AsOf, BookPath, Days, Everything, Funds, Json, Lang
 from cashflow.cli.options import Option
-from cashflow.core.errors import CashflowError, Invalid, unknown_fund
+from cashflow.core.errors import Invalid, unknown_fund
 from cashflow.core.money import PERCENT, RATE_DIGITS
 from cashflow.core.names import CHANNELS
 from cashflow.core.text import Text, one_of
@@ -71,56 +71,3 @@ def stress(
         screen = common.new_screen(lang)
         show_stress(screen, shown, scenario, everything)
         common.say(screen)
-
-
-def reconcile(
-    book: BookPath,
-    as_of: AsOf = None,
-    out: Out = OUT,
-    everything: Everything = False,
-    json: Json = False,
-    lang: Lang = None,
-) -> None:
-    """Compare each earlier forecast's closing balances with the book's actual ones."""
-    import polars as pl
-
-    from cashflow.advice.reconcile import actual_closes, reconciliation_records
-    from cashflow.core.errors import BookError
-    from cashflow.gather import open_book
-    from cashflow.report.terminal.comparisons import show_reconciliation
-    from cashflow.store.day import forecast_days, read_day, write_table
-    from cashflow.store.outputs import from_records, in_fen
-
-    opened = open_book(book, common.read_date(as_of, "--as-of"), 1).book
-    if opened.problems.count:
-        raise BookError(opened.problems)
-    actual, parts = actual_closes(opened), []
-    for made in forecast_days(out):
-        tables = read_day(out, made, ("positions", "movements")).tables
-        parts.append(
-            from_records("reconciliation", made, reconciliation_records(actual, *map(in_fen, tables.values())))
-        )
-    table = pl.concat(parts)
-    if table.is_empty():
-        raise CashflowError(
-            Text(
-                f"Nothing to compare: the book has no balance for a day that a forecast in {out} covers. "
-                "Add the later closes.",
-                f"无可核对的数据：账簿中没有 {out} 内各预测所覆盖日期的余额。请补入之后的日终余额。",
-            )
-        )
-    path = write_table(out, "reconciliation.parquet", table)
-    if json:
-        common.say_json(table.to_dicts())
-        return
-    screen, gaps = common.new_screen(lang), int((table["gap"] != 0).sum())
-    show_reconciliation(screen, table, everything)
-    screen.line()
-    screen.line(screen.t(f"Written to {path}.", f"已写入 {path}。"))
-    screen.line(
-        screen.t(
-            f"{gaps:,} of {table.height:,} closing balances differ.",
-            f"{table.height:,} 个日终余额中有 {gaps:,} 个不一致。",
-        )
-    )
-    common.say(screen)

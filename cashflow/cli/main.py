@@ -32,7 +32,7 @@ COMMANDS = {
     "holds": "pretrade",
     "serve": "pretrade",
     "stress": "analysis",
-    "reconcile": "analysis",
+    "reconcile": "reconciling",
     "terms": "lookups",
     "calendar": "lookups",
 }

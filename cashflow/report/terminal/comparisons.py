@@ -1,11 +1,11 @@
-"""The stress test and the reconciliation, for the terminal."""
+"""The stress test, for the terminal."""
 
 from __future__ import annotations
 
 import polars as pl
 
 from cashflow.advice.stress import Scenario
-from cashflow.core.money import divide, show, show_rate
+from cashflow.core.money import show, show_rate
 from cashflow.core.names import CHANNELS
 from cashflow.report import facts
 from cashflow.report.terminal.screen import Screen
@@ -82,30 +82,3 @@ def show_stress(screen: Screen, table: pl.DataFrame, scenario: Scenario, everyth
         ),
         "bad" if short.height else "good",
     )
-
-
-def show_reconciliation(screen: Screen, table: pl.DataFrame, everything: bool) -> None:
-    rows, gap = in_fen(table), pl.col("gap").abs()
-    screen.line(screen.t("Forecast against actual closing balances", "预测与实际日终余额核对"), "head")
-    screen.line()
-    summary = rows.group_by("days_ahead").agg(
-        pl.len(), exact=(gap == 0).sum(), total=gap.cast(pl.Int128).sum(), worst=gap.max()
-    )
-    lines = [
-        screen.t("days ahead,compared,exact,mean gap,largest gap", "提前天数,笔数,一致,平均差额,最大差额").split(",")
-    ]
-    for ahead, count, exact, total, worst in summary.sort("days_ahead").iter_rows():
-        lines.append([str(ahead), f"{count:,}", f"{exact:,}", show(divide(total, count)), show(worst)])
-    screen.table(lines, ">>>>>")
-    gaps = rows.filter(gap != 0).sort("date", gap, "as_of", descending=True)
-    most = gaps.height if everything else _ROWS
-    if gaps.height:
-        screen.heading(screen.t("GAPS, latest first: actual less forecast", "差额（实际减预测，最近的在前）"))
-    for row in gaps.head(most).to_dicts():
-        made = screen.t(f"forecast on {row['as_of']}", f"{row['as_of']} 的预测")
-        screen.spread(
-            f"  {screen.day(row['date'])}  {row['fund']}  {made}", show(row["gap"]), "bad" if row["gap"] < 0 else None
-        )
-        if row["message"]:
-            screen.paragraph(facts.message(row, screen.lang), "    ")
-    screen.more(gaps.height - most)
