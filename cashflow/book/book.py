@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import polars as pl
 
 from calendars.days import Calendars
+from cashflow.book.bank_frames import WHOLE_DAYS, WORDS
 from cashflow.book.net_assets import Valuations
 from cashflow.core.errors import Problems
 from cashflow.core.findings import Remark
@@ -39,6 +40,8 @@ class Book:
     hashes: Mapping[str, str] | None = None  # None: the book is frames in memory.
     passed_over: Sequence[str] = ()
     remarks: Sequence[Remark] = ()
+    words: pl.DataFrame = field(default_factory=WORDS.to_frame)
+    whole_days: pl.DataFrame = field(default_factory=WHOLE_DAYS.to_frame)
 
     @property
     def as_of(self) -> date:

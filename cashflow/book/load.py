@@ -10,6 +10,7 @@ from types import MappingProxyType
 import polars as pl
 
 from cashflow.book import duplicates
+from cashflow.book.bank_frames import LINES
 from cashflow.book.book import Book
 from cashflow.book.deliveries import Deliveries
 from cashflow.book.fund_codes import FundCodes
@@ -98,7 +99,7 @@ class Loading:
                 tables[name] = deliveries.once(name, tables[name], self._code)
             if name in TABLES:
                 duplicates.check_key(tables[name], TABLES[name], self._problems, self._code)
-        return tables
+        return tables | {"statements": LINES.to_frame()}
 
     def _funds(self, table: pl.DataFrame, latest: pl.DataFrame, profiles: list[str]) -> pl.DataFrame:
         listed = table.unique("fund", keep="first")
@@ -113,6 +114,7 @@ class Loading:
         return (
             custody.group_by("fund")
             .agg(balance=pl.col("amount").sum(), balance_date=pl.col("date").first())
+            .with_columns(balance_at=pl.lit(None, pl.Int64))
             .join(listed.drop("source", "line"), on="fund", how="left")
             .sort("fund")
             .with_columns(pl.col("profile").fill_null("standard"), pl.col("buffer").fill_null(0))

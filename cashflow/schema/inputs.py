@@ -74,6 +74,7 @@ BALANCES = Table(
         _signed("amount", "余额 金额 账户余额 期末余额", True),
         Column("account", "choice", "账户 账户类型 账户类别", choices=words.ACCOUNTS, default="custody"),
         _MARKET,
+        Column("time", "time", "余额时间 查询时间 | 时间"),
         _CNY,
     ),
     key=("fund", "date", "account", "market"),
@@ -206,5 +207,27 @@ ACCOUNTS = Table(
     (_FUND, Column("account", "text", "证券账户 证券账号 股东代码 账户", True)),
     key=("account",),
 )
+STATEMENTS = Table(
+    "statements",
+    "流水",
+    (
+        _FUND._replace(required=False),
+        Column("account", "text", "本方账号 交易账号 | 账号 银行账号"),
+        Column("date", "date", "记账日期 | 交易日期 交易日 | 日期", True),
+        _signed("amount", "交易金额 发生额 | 金额"),
+        _signed("debit", "借方发生额 借方金额"),
+        _signed("credit", "贷方发生额 贷方金额"),
+        Column("direction", "text", "借贷标志 借贷方向"),
+        Column("time", "time", "交易时间 | 时间"),
+        _signed("balance", "交易后余额 账户余额 | 余额"),
+        Column("ref", "text", "交易流水号 银行流水号 流水号"),
+        Column("counterparty", "text", "对方户名 对方单位"),
+        Column("note", "text", "摘要 | 备注"),
+        _CNY,
+    ),
+)
 
-TABLES = {t.name: t for t in (BALANCES, FUNDS, TRADES, REGISTRAR, EVENTS, RESERVES, VALUATIONS, FEES, ACCOUNTS)}
+TABLES = {
+    table.name: table
+    for table in (BALANCES, FUNDS, TRADES, REGISTRAR, EVENTS, RESERVES, VALUATIONS, FEES, ACCOUNTS, STATEMENTS)
+}
