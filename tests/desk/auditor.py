@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from decimal import Decimal
 from typing import NamedTuple
 
-from tests.desk.days import TRADING, after, between, rolled
+from tests.desk.days import TRADING, after, between, in_month, rolled
 from tests.desk.deals import yuan
 from tests.desk.deliveries import HORIZON
 
@@ -45,6 +45,14 @@ def truth_of(fund, today):
     available = min([closes[str(today)], *(rung.balance for rung in ladder if rung.day > today)])
     slack = TOLERANCE + sum(flow.slack for flow in fund.account.flows if flow.known <= today and flow.base <= end)
     return Truth(closes, min(rung.balance for rung in ladder), available, slack)
+
+
+def fees_in_doubt(fund, today):
+    """A fee that left on a day whose estimates are larger cannot be seen. It rightly counts until its window ends."""
+    lines, window = fund.account.statement, in_month(today.month)[: fund.account.terms.fee_days]
+    blur = {day: sum(flow.slack for line in lines if line.day == day for flow in line.flows) for day in window}
+    fees = [line for line in lines if line.channel == "fee" and line.day in window and today in window]
+    return sum(-line.amount for line in fees if -line.amount <= blur[line.day])
 
 
 def names(alert, sign):
@@ -114,7 +122,8 @@ class Auditor:
         if raised:
             self._breach(FALSE_ALARM, world, fund.code, [], f"{state}: {raised[0]['code']}: {raised[0]['message']}")
         closes = {row["date"]: fen(row["closing"]) for row in positions}
-        if off := [day for day, close in truth.closes.items() if abs(closes[day] - close) > truth.slack]:
+        least = -truth.slack - fees_in_doubt(fund, world.today)
+        if off := [day for day, close in truth.closes.items() if not least <= closes[day] - close <= truth.slack]:
             detail = f"closes {off[0]} at {yuan(closes[off[0]])}, and truly at {yuan(truth.closes[off[0]])}"
             self._breach(WRONG, world, fund.code, [], detail)
         if fen(positions[0]["available"]) > max(truth.available, 0) + truth.slack:
