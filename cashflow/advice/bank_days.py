@@ -16,7 +16,6 @@ import polars as pl
 
 MONTHLY_FEES = ("management_fee", "custody_fee", "sales_service_fee", "vat", "commission")
 RESERVES = ("reserve", "margin")
-FEE_PERCENT = 2  # By this much an accrued fee may differ from the one that is paid.
 _FEE_DAYS = 25  # Into its month, the last day on which a gap is taken for a monthly payment.
 
 

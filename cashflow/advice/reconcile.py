@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from cashflow.advice.bank_days import FEE_PERCENT, MONTHLY_FEES, RESERVES, explain_days
+from cashflow.advice.bank_days import MONTHLY_FEES, RESERVES, explain_days
 from cashflow.advice.hindsight import actual_closes, booked_cash
 from cashflow.book.book import Book
 from cashflow.core.money import show
 from cashflow.core.names import movement_name
 from cashflow.core.text import NOTHING, Text
+from cashflow.flows.fees import DOUBT_PERCENT
 from cashflow.flows.ledger import Ledger
 
 TABLES = ("positions", "movements", "flows", "openings")
@@ -59,7 +60,7 @@ class Made(NamedTuple):
             .when(_IS_RESERVE)
             .then(size)
             .when(_IS_FEE)
-            .then(size // 100 * FEE_PERCENT)
+            .then(size // 100 * DOUBT_PERCENT)
             .when(pl.col("channel") == "connect")
             .then(size // 100 * _ASSUMED_RATE // 100)
             .otherwise(size // 100 * _CHARGES // 100)
@@ -77,7 +78,8 @@ class Reconciler:
         self._actual = actual_closes(book)
         starts = pl.concat(made.starts for made in forecasts)
         since: Any = starts["date"].min() or book.as_of
-        cash = booked_cash(book, ledger, since)
+        # The day of an accrued fee is only the first on which it may be paid, so the bank's closes must place it.
+        cash = booked_cash(book, ledger, since).filter(~(_IS_FEE & (pl.col("doubt") > 0)))
         counted = _last_counted(forecasts)
         self._cash = pl.concat([cash, _forgotten(cash, counted)])
         closes = pl.concat([self._actual, starts.reverse()], how="diagonal").unique(["fund", "date"], keep="first")

@@ -111,3 +111,13 @@ def test_a_month_end_with_its_fee_and_reset(tmp_path):
         ("12-01", "12-02"): (0, -500, 0, 0),
         ("12-01", "12-03"): (0, -40500, 0, 0),
     }
+
+
+def test_monthly_fees_may_leave_on_different_days(tmp_path):
+    parts = {
+        "fees": "fund,kind,rate\n000001,management,1\n000001,custody,0.2",
+        "valuations": "fund,date,nav\n000001,2026-10-30,365000000",
+    }
+    closes = {"11-30": 90000000, "12-01": 90000000, "12-02": 89700000, "12-03": 89640000}
+    morning(tmp_path, "12-01", closes, **parts)
+    assert list(reconciled(tmp_path, closes, **parts).values()) == [(0, 0, 360000, 0), (0, 0, 60000, 0), (0, 0, 0, 0)]
