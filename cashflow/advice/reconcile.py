@@ -211,7 +211,7 @@ def _with_causes(found: pl.DataFrame, movements: pl.DataFrame) -> Iterator[dict[
 
 def _revised(amount: int) -> Text:
     return Text(
-        f"What the forecast should have known has since changed by {show(amount)} in the book: rows came late, or were "
-        "corrected or removed.",
-        f"预测时应已掌握的数据，其后在台账中变动了 {show(amount)}：有记录迟到、更正或删除。",
+        f"Of what was dealt before this forecast, the book now differs from it by {show(amount)}. Rows came late or "
+        "were corrected, or the forecast took a payment to be still owed.",
+        f"预测前已发生的业务，台账现与该预测相差 {show(amount)}：有记录迟到或更正，或该预测将某笔款项视为仍未支付。",
     )

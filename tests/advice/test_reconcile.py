@@ -76,7 +76,7 @@ def test_a_file_that_came_late_is_unexplained_and_leads(tmp_path):
     morning(tmp_path, "12-07", BUSY_CLOSES)
     assert reconciled(tmp_path, BUSY_CLOSES, BUSY)["12-07", "12-07"] == (-3650000, 0, 0, -1000000)
     out = screen(tmp_path)
-    assert out.index("4 of 4 closing") < out.index("in 4 closes") < out.index("came late") < out.index("dealt later")
+    assert out.index("4 of 4 closing") < out.index("in 4 closes") < out.index("now differs") < out.index("dealt later")
     assert "未解释差额" in screen(tmp_path, "--lang", "zh")
 
 
