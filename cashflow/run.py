@@ -16,6 +16,7 @@ from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.errors import Problems
 from cashflow.core.findings import Check, Finding, Remark
 from cashflow.core.text import Text
+from cashflow.evidence.payables import check_payables
 from cashflow.evidence.tie_out import Owed, Witnesses, tie_out
 from cashflow.flows.fills import add_fills
 from cashflow.flows.held import Hold
@@ -74,6 +75,7 @@ class Run:
             *flows.remarks,
             *fund_rules.findings(book, ladder, positions),
             *tied.remarks,
+            *check_payables(book, flows.ledger),
             *fills.findings,
             *desk.findings,
         ]
