@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +17,8 @@ from cashflow.core.clock import beijing
 from cashflow.core.errors import BookError, Problems
 from cashflow.core.findings import Remark
 from cashflow.core.text import Text
+from cashflow.evidence.reach import judge_feeds
+from cashflow.feeds.table.convert import Batch
 from cashflow.flows.booked import Booked
 from cashflow.flows.events import add_events
 from cashflow.flows.fees import add_fees
@@ -27,6 +29,7 @@ from cashflow.flows.trades import Trades
 from cashflow.ladder.movements import drop_overflowing
 from cashflow.schema.cells import CellReader
 from cashflow.schema.inputs import Column
+from cashflow.schema.settings import TODAY, Today
 
 
 class Flows(NamedTuple):
@@ -58,17 +61,28 @@ def open_book(
     cache: Path | None = None,
     progress: Progress = quiet,
 ) -> Loading:
+    today = (now or beijing()).date()
+    if isinstance(as_of, Today) or (isinstance(as_of, str) and as_of.strip().lower() in TODAY):
+        as_of = today
     first = None if as_of is None else CellReader(Column("as_of", "date", required=True)).read(as_of)
-    return Loading(Sources(book, settings, cache, progress), first, days, (now or beijing()).date())
+    return Loading(Sources(book, settings, cache, progress), first, days, today)
 
 
-def gather_flows(loading: Loading, progress: Progress = quiet) -> Flows:
-    ledger = Ledger(loading.book)
-    trades, count = Trades(loading.book, ledger), 0
-    for batch in merged(loading.trades()):
+def _priced(book: Book, batches: Iterable[Batch], progress: Progress) -> Trades:
+    trades, count = Trades(book, Ledger(book)), 0
+    for batch in merged(batches):
         trades.add(batch)
         count += batch.rows.height
         progress(Text(f"Read {count:,} trades", f"已读取 {count:,} 笔成交"))
+    return trades
+
+
+def gather_flows(loading: Loading, progress: Progress = quiet) -> Flows:
+    trades = _priced(loading.book, loading.trades(), progress)
+    if corrected := loading.trades_corrected():  # A ledger cannot give rows back, so it is made anew.
+        del trades
+        trades = _priced(loading.book, corrected, progress)
+    ledger = trades.ledger
     book = loading.finished()
     remarks: list[Remark] = [*trades.findings(book)]
     events = book.tables["events"]
@@ -83,4 +97,6 @@ def gather_flows(loading: Loading, progress: Progress = quiet) -> Flows:
     remarks += add_fees(book, ledger)
     walks = add_reserves(book, ledger)
     drop_overflowing(book, ledger)
-    return Flows(book, ledger, walks.steps, trades.booked, [*remarks, *walks.findings, *book.remarks])
+    return Flows(
+        book, ledger, walks.steps, trades.booked, [*remarks, *walks.findings, *book.remarks, *judge_feeds(book)]
+    )

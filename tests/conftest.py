@@ -1,8 +1,15 @@
 import os
+import runpy
+from pathlib import Path
 
 import pytest
 
 from cashflow.formats import delimited
+
+# The clock is set back here, and in every Python that a test starts.
+CLOCK = Path(__file__).with_name("steady_clock")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(CLOCK), os.environ.get("PYTHONPATH"))))
+runpy.run_path(str(CLOCK / "sitecustomize.py"))
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -64,7 +64,7 @@ def test_row_order_and_file_splitting_change_nothing(seed, tmp_path):
         rows[:cut].write_csv(folder / file.stem / "a.csv")
         rows[cut:].write_parquet(folder / file.stem / "b.parquet")
         file.unlink()
-    after = cashflow.forecast(folder)
+    after = cashflow.forecast(folder, settings={"sources": {"*": {"overlap": "add"}}})
 
     for table in ("positions", "movements", "funds"):
         assert getattr(after, table).equals(getattr(before, table))

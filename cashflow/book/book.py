@@ -10,6 +10,7 @@ import polars as pl
 
 from calendars.days import Calendars
 from cashflow.book.bank_frames import WHOLE_DAYS, WORDS
+from cashflow.book.coverage import Cover
 from cashflow.book.net_assets import Valuations
 from cashflow.core.errors import Problems
 from cashflow.core.findings import Remark
@@ -39,6 +40,7 @@ class Book:
     readings: Sequence[Reading] = ()
     hashes: Mapping[str, str] | None = None  # None: the book is frames in memory.
     passed_over: Sequence[str] = ()
+    covers: Mapping[str, Mapping[str, Cover]] = field(default_factory=dict)  # By table and file.
     remarks: Sequence[Remark] = ()
     words: pl.DataFrame = field(default_factory=WORDS.to_frame)
     whole_days: pl.DataFrame = field(default_factory=WHOLE_DAYS.to_frame)

@@ -12,11 +12,14 @@ import polars as pl
 from cashflow.book import duplicates
 from cashflow.book.bank_frames import LINES
 from cashflow.book.book import Book
+from cashflow.book.counted_once import CountedOnce
+from cashflow.book.coverage import covers
 from cashflow.book.deliveries import Deliveries
 from cashflow.book.fund_codes import FundCodes
 from cashflow.book.merging import merged
 from cashflow.book.net_assets import Valuations
 from cashflow.book.sources import Sources
+from cashflow.book.trade_stream import TradeStream
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.findings import Finding, Remark
 from cashflow.core.text import Text
@@ -42,7 +45,7 @@ class Loading:
         past = tables["balances"].filter(pl.col("date") < span.as_of)
         latest = past.filter(pl.col("date") == pl.col("date").max().over("fund", "account"))
         funds = self._funds(tables["funds"], latest, list(profiles))
-        self.book = Book(
+        book = Book(
             settings=settings,
             calendars=calendars,
             profiles=profiles,
@@ -56,6 +59,15 @@ class Loading:
             spellings=self._spellings(),
             problems=Problems.of(self._problems),
         )
+        folder = sources.folder
+        self._once = CountedOnce(
+            book, folder.modified if folder else lambda _: 0, self._context.readings, self._problems
+        )
+        self._covers = {"registrar": covers(tables["registrar"])}
+        once = {name: self._once.table(tables[name], TABLES[name]) for name in ("registrar", "events")}
+        self.book = replace(book, tables=MappingProxyType(tables | once))
+        self._stream = TradeStream(self._trades_again, self._once)
+        self._fixed_day = [_not_today(span.as_of, today)] * (not as_of and sources.dates_itself and span.as_of < today)
 
     def _code(self, fund: int) -> str:
         return self._codes.codes[fund]
@@ -121,31 +133,33 @@ class Loading:
             .with_columns(timing=pl.col("profile").cast(pl.Enum(profiles)).to_physical().cast(pl.UInt32))
         )
 
-    def _trades(self, context: Context) -> Iterator[Batch]:
-        for batch in self._sources.batches(TRADES, context):
+    def _trades(self, context: Context, only: Sequence[str] | None = None) -> Iterator[Batch]:
+        for batch in self._sources.batches(TRADES, context, only):
             rows = self._codes.attach(batch.rows, batch.source, context.problems)
             if rows.height:
                 yield batch._replace(rows=rows)
 
-    def trades(self) -> Iterator[Batch]:
-        ids = duplicates.TradeIds()
-        for batch in self._trades(self._context):
-            ids.add(batch)
-            yield batch
+    def _trades_again(self, files: set[str] | None) -> Iterator[Batch]:
         unheard = replace(self._context, problems=Problems(), readings=[])
-        ids.check(lambda: self._trades(unheard), self._problems, self._code)
+        return self._trades(unheard, [name for name in self._sources.names("trades") if files is None or name in files])
+
+    def trades(self) -> Iterator[Batch]:
+        return self._stream.first(self._trades(self._context))
+
+    def trades_corrected(self) -> Iterator[Batch] | None:
+        """If `trades` turns out to have given rows that another file repeats or replaces, this takes its place."""
+        return self._stream.corrected() if self._stream.miscounted else None
 
     def finished(self) -> Book:
         """With the checks that need every file to have been read."""
         folder, readings = self._sources.folder, tuple(self._context.readings)
         if folder:
-            duplicates.check_files(readings, folder.hashes, self._problems)
             folder.check_unchanged()
         if self._sources.cache:
             self._sources.cache.sweep()
         spellings = self._spellings(*self.book.codes)
-        remarks: list[Remark] = [*self._codes.notes.values()]
-        remarks += duplicates.typed_confirmations(self.book.tables["registrar"], readings, self._code)
+        remarks: list[Remark] = [*self._codes.notes.values(), *self._fixed_day]
+        remarks += self._once.findings(replace(self.book, codes=tuple(self._codes.codes)))
         for reading in readings:
             place = Text(f"{reading.source}:", f"{reading.source}：")
             remarks += [Finding("input_ignored", None, self._as_of, place.then(text)) for text in reading.warnings]
@@ -157,8 +171,19 @@ class Loading:
             readings=readings,
             hashes=folder.hashes if folder else None,
             passed_over=tuple(folder.passed_over) if folder else (),
+            covers=self._covers | {"trades": dict(self._stream.covers)},
             remarks=tuple(remarks),
         )
+
+
+def _not_today(as_of: date, today: date) -> Finding:
+    text = Text(
+        f"This forecast is as of {as_of}, as book.toml says, but today is {today}. For today's, run with "
+        '"--as-of today", or take as_of out of book.toml.',
+        f"本预测按 book.toml 的设置以 {as_of} 为预测日，而今天是 {today}。如需今日头寸，请加“--as-of today”运行，"
+        "或删除 book.toml 中的 as_of。",
+    )
+    return Finding("not_today", None, as_of, text)
 
 
 def _unambiguous(spelt: dict[str, str]) -> dict[str, str]:

@@ -56,6 +56,7 @@ class Sources:
         self._frames = book if isinstance(book, Mapping) else {}
         self.folder = None if isinstance(book, Mapping) else Folder(Path(book))
         self.settings = self._settings(settings or {})
+        self.dates_itself = self.settings.as_of is not None and "as_of" not in (settings or {})  # In its book.toml.
         if self.folder:
             self.folder.survey(self.settings.ignore, self.problems)
         self.cache = Cache(cache) if cache and self._worth_caching() else None

@@ -16,6 +16,14 @@ _FILES = {
 days = 10                    # Trading days to forecast.
 hkd_rate = 0.91              # For Connect trades with no fx_rate.
 # history_from = {history}  # The date from which trades is complete, for reserve estimates.
+
+# Once your files come daily, switch these on: the most trading days by which each may end before the as-of date.
+# A late feed is then critical, and the pre-trade check rejects paying orders.
+# [feeds]
+# trades = 1
+# registrar = 2
+# balances = 1
+# valuations = 2
 """,
     "funds.csv": """\
 fund,name,profile,buffer

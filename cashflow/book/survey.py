@@ -120,6 +120,11 @@ class Folder:
                 return 0
         return self._sizes[source]
 
+    def modified(self, source: str) -> int:
+        """When a file that has been read was last written."""
+        _, _, written = self._seen[source]
+        return written
+
     def fetch(self, source: str) -> File:
         first = source not in self._seen
         data = self.read(source)

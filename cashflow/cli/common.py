@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Annotated, Any, TextIO
 
 from cashflow.cli.options import Argument, Option
+from cashflow.core.clock import beijing
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.text import Text
 from cashflow.report.terminal.screen import Screen, safe
@@ -25,7 +26,9 @@ class Language(StrEnum):
 
 
 BookPath = Annotated[Path, Argument(metavar="BOOK", help="The folder that holds the book.")]
-AsOf = Annotated[str | None, Option(metavar="DATE", help="Default: the book's, else today in Beijing.")]
+AsOf = Annotated[
+    str | None, Option(metavar="DATE", help="A date, or today. Default: the book's, else today in Beijing.")
+]
 StoredDay = Annotated[str | None, Option(flag="--as-of", metavar="DATE", help="Which forecast. Default: the latest.")]
 Days = Annotated[int | None, Option(metavar="N", help="Trading days to forecast. Default: the book's, else 10.")]
 Out = Annotated[Path, Option(envvar="CASHFLOW_OUT", metavar="DIR", help="The output folder.")]
@@ -82,7 +85,10 @@ def say_problems(problems: Problems, lang: str | None) -> None:
 def read_date(text: str | None, option: str) -> date | None:
     from cashflow.schema.cells import CellReader
     from cashflow.schema.inputs import Column
+    from cashflow.schema.settings import TODAY, Today
 
+    if text and text.strip().lower() in TODAY:
+        return Today.fromordinal(beijing().toordinal())
     day: date | None = None if text is None else CellReader(Column(option, "date", required=True)).read(text)
     return day
 

@@ -31,7 +31,6 @@ class Reading:
     ignored: dict[str, str | None] = field(default_factory=dict)  # A header -> the column that it nearly spells.
     used: int = 0
     total: int = 0  # The amounts of the rows used, in fen: a control total.
-    mark: int = 0  # Their amounts without signs, quantities and prices: it tells files apart where `total` is 0.
     size: int = 0  # The amounts of all its rows without their signs, which no 合计 row can exceed.
     stated_total: int = 0
     reach: dict[str, date] = field(default_factory=dict)  # The last day that it covers, by market or under "".

@@ -28,11 +28,11 @@ def drop_repeated_events(book: Book, cleared: pl.DataFrame) -> Sifted:
     ].rows():
         paid[fund, clears if market == "HK" else settles or clears, _family(kind)].append(amount)
     remarks: list[Remark] = []
-    events, twice = book.tables["events"], []
+    events, twice, left = book.tables["events"], [], {}
     for at, row in enumerate(events.iter_rows(named=True) if paid else ()):
         day = row["date"] if row["kind"].startswith("connect_") else book.calendars.interbank.next_or_same(row["date"])
         amounts, place = paid.get((row["fund"], day, _family(row["kind"]))), f"{row['source']}:{row['line']}"
-        if row["status"] or not amounts:
+        if row["status"] not in (None, "planned") or not amounts:
             continue
         typed = -abs(row["amount"]) if row["kind"] in PAYMENTS else row["amount"]
         if typed in amounts or typed == sum(amounts):
@@ -43,6 +43,13 @@ def drop_repeated_events(book: Book, cleared: pl.DataFrame) -> Sifted:
             remarks.append(
                 Text(f"{place} is in CSDC's files too, and counts once.", f"{place} 与结算文件重复，只计一次。")
             )
+        elif typed * sum(amounts) > 0 and row["status"]:  # CSDC's cash replaces that much of a plan.
+            used = min(typed, sum(amounts), key=abs)
+            amounts[:] = [sum(amounts) - used]
+            if used == typed:
+                twice.append(at)
+            else:
+                left[at] = typed - used
         elif typed * sum(amounts) > 0 and day >= book.funds["balance_date"][row["fund"]]:
             text = Text(
                 f"{place} gives {show(typed)}, and CSDC {show(sum(amounts))} of that kind on that day. "
@@ -52,6 +59,8 @@ def drop_repeated_events(book: Book, cleared: pl.DataFrame) -> Sifted:
                 "如为同一笔，请删除该行。",
             )
             remarks.append(Finding("possible_duplicate", book.code(row["fund"]), day, text, abs(typed)))
+    if left:
+        events = events.with_columns(events["amount"].clone().scatter(list(left), list(left.values())))
     return Sifted(events.filter(~pl.int_range(pl.len()).is_in(twice)), remarks)
 
 

@@ -32,7 +32,16 @@ _WORDS = {
 
 _CONSTANTS = ("fund", "market", "currency")  # These may stand in a source's section without `constants`.
 _CASH_DATES = ("cash_date", "connect_cash_date")
-_PER_SOURCE = {"date_order": _WORDS["date_order"], "connect_amounts": _WORDS["connect_amounts"]}
+_PER_SOURCE = {name: _WORDS[name] for name in ("date_order", "connect_amounts")} | {"overlap": ("replace", "add")}
+
+# The tables that `[feeds]` can name, and the trading days by which one that it does not name may end early.
+FEEDS = {"balances": 1, "statements": 1, "trades": 1, "clearing": 1, "registrar": 2, "valuations": 1}
+_MOST_LATE = 250
+TODAY = ("today", "今天", "今日")
+
+
+class Today(date):
+    """A date that was given as "today". A run that is told what time it is puts its own today in its place."""
 
 
 @dataclass
@@ -45,6 +54,9 @@ class Source:
     date_order: str | None = None
     connect_amounts: str | None = None
     globs: list[str] = field(default_factory=list)
+    daily: bool | None = None
+    overlap: str | None = None
+    overlap_from: str = ""  # The section that set it.
 
     def under(self, later: Source) -> Source:
         # A header that the later section gives to one column is no longer another's.
@@ -57,6 +69,9 @@ class Source:
             later.date_order or self.date_order,
             later.connect_amounts or self.connect_amounts,
             self.globs + later.globs,
+            self.daily if later.daily is None else later.daily,
+            later.overlap or self.overlap,
+            later.overlap_from if later.overlap else self.overlap_from,
         )
 
 
@@ -83,6 +98,7 @@ class Settings:
     columns: dict[str, dict[str, str]] = field(default_factory=dict)  # table -> column -> header
     values: dict[str, dict[str, str]] = field(default_factory=dict)  # column -> spelling -> value
     codes: dict[str, str] = field(default_factory=dict)  # CSDC or registrar business code -> kind
+    feeds: dict[str, int | None] = field(default_factory=dict)  # table -> its limit, or None if it is not to be judged
     sources: dict[str, Source] = field(default_factory=dict)  # By glob, in the order of the file.
 
     def of(self, source: str, table: str) -> Source:
@@ -110,6 +126,8 @@ def _read(key: str, value: Any) -> Any:
         return _among(value, _WORDS[key], key)
     if key == "tie_out":
         return _switch(value, key)
+    if key == "feeds":
+        return {name: _limit(name, limit) for name, limit in _section(value, key, object).items()}
     if key == "ignore":
         if not isinstance(value, list) or not all(isinstance(pattern, str) for pattern in value):
             raise Invalid(Text('give a list, such as ["archive"].', '应为列表，如 ["archive"]。'), key)
@@ -123,15 +141,20 @@ def _read(key: str, value: Any) -> Any:
         return {code: _among(kind, kinds, f"codes.{code}") for code, kind in _section(value, key, str).items()}
     if key == "sources":
         return {glob: _source(glob, section) for glob, section in _section(value, key, dict).items()}
-    return _among(key, [*_SCALARS, *_WORDS, "tie_out", "ignore", "columns", "values", "codes", "sources"], key)
+    return _among(key, [*_SCALARS, *_WORDS, "tie_out", "ignore", "columns", "values", "codes", "sources", "feeds"], key)
 
 
 def _source(glob: str, section: Mapping[str, Any]) -> Source:
-    source, names = Source(globs=[glob]), list(dict.fromkeys(c.name for t in TABLES.values() for c in t.columns))
+    source, names = (
+        Source(globs=[glob], overlap_from=glob),
+        list(dict.fromkeys(c.name for t in TABLES.values() for c in t.columns)),
+    )
     for key, value in section.items():
         place = f"sources.{glob}.{key}"
         if key in _PER_SOURCE:
             setattr(source, key, _among(value, _PER_SOURCE[key], place))
+        elif key == "daily":
+            source.daily = _switch(value, place)
         elif key == "values":
             source.values = {name: _values(name, pairs) for name, pairs in _section(value, place, dict).items()}
         elif key == "columns" or key in _CASH_DATES:
@@ -143,8 +166,22 @@ def _source(glob: str, section: Mapping[str, Any]) -> Source:
             for name, cell in _section(value if key == "constants" else {key: value}, place, str).items():
                 source.constants[_among(name, names, place)] = cell
         else:
-            _among(key, ["columns", "values", "constants", *_CONSTANTS, *_CASH_DATES, *_PER_SOURCE], place)
+            _among(key, ["columns", "values", "constants", *_CONSTANTS, *_CASH_DATES, *_PER_SOURCE, "daily"], place)
     return source
+
+
+def _limit(table: str, value: object) -> int | None:
+    place = f"feeds.{table}"
+    _among(table, FEEDS, place)
+    if value is False:
+        return None
+    if type(value) is not int or not 0 <= value <= _MOST_LATE:
+        text = Text(
+            f"give the most trading days by which it may be behind, from 0 to {_MOST_LATE}, or false. Use no quotes.",
+            f"请填最多可滞后的交易日数（0 至 {_MOST_LATE}）或 false，不带引号。",
+        )
+        raise Invalid(text, place)
+    return value
 
 
 def _switch(value: Any, place: str) -> bool:
@@ -162,8 +199,8 @@ def _among(value: Any, names: Collection[str], place: str) -> str:
 
 def _section(value: Any, place: str, holds: type) -> dict[str, Any]:
     if not isinstance(value, dict) or not all(isinstance(item, holds) for item in value.values()):
-        head = f"[{place}]" if holds is str else f"[{place}.NAME]"
-        form = f'{head} "..." = "..."'
+        head = f"[{place}.NAME]" if holds is dict else f"[{place}]"
+        form = f"{head} trades = 1" if place == "feeds" else f'{head} "..." = "..."'
         raise Invalid(Text(f"write it as a section: {form}", f"应写成小节：{form}"), place)
     return value
 

@@ -105,6 +105,7 @@ PART_FILLED = "部撤 部成 部成部撤 部分成交 部分撤单 部成待撤
 STATUSES = {
     "cancelled": "canceled 已撤 已撤单 撤单 撤销 已撤销 废单 作废 已取消",
     "overdue": "逾期",
+    "planned": "计划",
     "": f"normal 正常 已成 已成交 成交 全部成交 已确认 {PART_FILLED}",
 }
 CURRENCIES = {"CNY": "RMB 人民币 156", "HKD": "港币 港元 344"}

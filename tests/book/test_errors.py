@@ -64,10 +64,6 @@ ERRORS = {
     ),
     "unknown profile": ({"funds": "fund,profile\n000001,cmbb"}, 'Did you mean "cmb"?'),
     "no balances": ({"balances": None}, "balances: the book has none"),
-    "a copied file": (
-        {"files": {f"events/{n}.csv": "fund,date,kind,amount\n000001,2026-12-07,coupon,5" for n in "ab"}},
-        "events/b.csv: holds the same 1 rows as events/a.csv",
-    ),
 }
 
 
@@ -97,30 +93,6 @@ def test_all_errors_come_at_once_the_first_fifty_and_a_count(tmp_path):
     assert len(lines) == 51
     assert lines[0].startswith("events.csv:2: date:")
     assert lines[-1] == "81 errors in the book; 31 more not shown."
-
-
-def sales(price):
-    return f"fund,trade_date,market,product,side,quantity,price\n000001,2026-12-04,SH,stock,sell,100,{price}"
-
-
-def transfer(amount):
-    return f"fund,date,kind,amount\n000001,2026-12-07,other,{amount}\n000001,2026-12-08,other,-{amount}"
-
-
-@pytest.mark.parametrize(("table", "rows"), [("trades", sales), ("events", transfer)])
-@pytest.mark.parametrize("second", ["b.csv", "a.txt"])
-def test_a_copy_is_told_from_another_file_where_the_amounts_add_up_to_nothing(tmp_path, table, rows, second):
-    first, second = f"{table}/a.csv", f"{table}/{second}"
-    assert refusal(tmp_path, files={first: rows(9), second: rows(9)}).startswith(f"{second}: holds the same")
-    different = cashflow.forecast(book(tmp_path, files={first: rows(9), second: rows(8)}))
-    assert {first, second} <= set(different.flows["source"])
-
-
-def test_a_copy_is_refused_though_saving_it_rounded_a_price(tmp_path):
-    header = "fund,trade_date,market,product,side,amount,quantity,price"
-    rows = f"{header}\n000001,2026-12-04,SH,stock,sell,500,,\n000001,2026-12-04,SH,stock,sell,,100,"
-    files = {"trades/a.csv": rows + "9.123", "trades/a.txt": rows + "9.12"}
-    assert refusal(tmp_path, files=files).startswith("trades/a.txt: holds the same")
 
 
 def test_the_same_trade_id_may_recur_in_another_fund_market_or_day(tmp_path):

@@ -35,7 +35,7 @@ def test_rows_priced_together_keep_their_own_files_and_terms(tmp_path):
         "trades/b.csv": f"{TRADE},settle_date\n000001,2026-12-07,SH,bond,sell,4,0,2026-12-09",
         "trades/c.csv": f"{TRADE}\n000001,2026-12-07,SH,bond,sell,8,0\n000001,2026-12-07,SH,bond,buy,16,0",
     }
-    result = forecast(tmp_path, files=files)
+    result = forecast(tmp_path, files=files, settings='[sources.trades]\noverlap = "add"')
     flows = {(source[-5], line): amount for source, line, amount in result.flows["source", "line", "amount"].rows()}
     assert flows == {("a", 2): -1, ("a", 3): 2, ("b", 2): 4, ("c", 2): 8, ("c", 3): -16}
     assert "trades/b.csv:2" in alerts(result, "date_mismatch")[0]["message"]

@@ -195,7 +195,6 @@ class Converter:
         live = frame.filter(pl.Series([not skip for skip in skips]).gather(frame["shape"])) if any(skips) else frame
         reading.used += live.height
         reading.total += exact_sum(live["amount"]) if "amount" in live.columns else 0
-        reading.mark += sum(exact_sum(live[n].abs()) for n in ("amount", "quantity", "price") if n in live.columns)
         return Batch(self.source, frame, kept)
 
     def _settle_date_order(self, raw_shapes: list[Shape]) -> None:

@@ -49,6 +49,7 @@ def values(own: Source, column: Column, reading: Reading) -> dict[str, str]:
 def shown(own: Source, table: Table, header: Header) -> dict[str, str]:
     """For `validate`: each setting that the file got."""
     lines = {"sources": ", ".join(own.globs), "date_order": own.date_order}
+    lines |= {"overlap": own.overlap, "daily": None if own.daily is None else str(own.daily).lower()}
     lines["connect_amounts"] = own.connect_amounts if table.name == "trades" else None
     lines |= {f"columns.{name}": header.shown(name) for name in own.columns if name in header.places}
     lines |= {f"constants.{name}": own.constants[name] for name in sorted(header.given)}
