@@ -10,6 +10,7 @@ from typing import Annotated
 from cashflow.cli import common
 from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Json, Lang, Now, Out, StoredDay
 from cashflow.cli.options import Argument, Option
+from cashflow.cli.watching import Notify, telling
 from cashflow.core.clock import beijing
 from cashflow.core.errors import CashflowError, unknown_fund
 from cashflow.core.text import Text
@@ -31,6 +32,7 @@ def forecast(
     fail_on: Annotated[Level | None, Option(help="Exit 1 on an alert at or above this level.")] = None,
     report: Annotated[bool, Option(help="Also write the page and the workbook.")] = False,
     no_cache: Annotated[bool, Option(help="Read every file afresh. So does CASHFLOW_NO_CACHE=1.")] = False,
+    notify: Notify = None,
     now: Now = None,
     everything: Everything = False,
     json: Json = False,
@@ -44,17 +46,19 @@ def forecast(
     from cashflow.run import Run
 
     moment = None if now is None else beijing(now)
-    with common.progress(lang) as progress:
-        cache = common.cache_folder(out, no_cache)
-        loading = open_book(book, common.read_date(as_of, "--as-of"), days, moment, cache=cache, progress=progress)
-        flows = gather_flows(loading, progress)
-        funds = {*flows.book.codes, *flows.incomplete(keep_going)}
-        for wanted in fund or ():  # A misspelt fund fails before anything is written.
-            if wanted not in funds:
-                raise unknown_fund(wanted, funds)
-        progress(Text("Netting and writing", "正在轧差并写入"))
-        run = partial(Run, flows, now=moment, keep_going=keep_going)
-        day = publish(flows.book.as_of, run, out, common.language(lang) if report else None)
+    with telling(notify, out, now, lang) as tell:
+        with common.progress(lang) as progress:
+            cache = common.cache_folder(out, no_cache)
+            loading = open_book(book, common.read_date(as_of, "--as-of"), days, moment, cache=cache, progress=progress)
+            flows = gather_flows(loading, progress)
+            funds = {*flows.book.codes, *flows.incomplete(keep_going)}
+            for wanted in fund or ():  # A misspelt fund fails before anything is written.
+                if wanted not in funds:
+                    raise unknown_fund(wanted, funds)
+            progress(Text("Netting and writing", "正在轧差并写入"))
+            run = partial(Run, flows, now=moment, keep_going=keep_going)
+            day = publish(flows.book.as_of, run, out, common.language(lang) if report else None)
+        told = tell(flows.book, day)
     problems = flows.problems
     shown, folder = day.only(fund) if fund else day, out / day.as_of.isoformat()
     summary, tone = verdict(day)
@@ -79,7 +83,7 @@ def forecast(
             _name_report(screen, folder)
         screen.line(summary(screen.lang), tone)
         common.say(screen)
-    if problems.count:
+    if problems.count or not told:
         return 2
     severities = set(day.tables["alerts"]["severity"])
     return 1 if fail_on and severities & {"critical", fail_on} else 0

@@ -23,6 +23,8 @@ COMMANDS = {
     "forecast": "forecasts",
     "explain": "forecasts",
     "report": "forecasts",
+    "watch": "watching",
+    "notify": "watching",
     "init": "bookkeeping",
     "validate": "bookkeeping",
     "check": "pretrade",

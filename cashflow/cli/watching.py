@@ -1,0 +1,114 @@
+"""`watch`, `notify`, and the `--notify` of `forecast`."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cashflow.cli import common
+from cashflow.cli.common import OUT, BookPath, Days, Lang, Out
+from cashflow.cli.options import Argument, Option
+from cashflow.core.clock import beijing
+from cashflow.core.text import Text
+
+if TYPE_CHECKING:
+    from cashflow.book.book import Book
+    from cashflow.store.day import Day
+
+_SERVICES = "wecom, dingtalk, feishu, webhook or email"
+Notify = Annotated[list[str] | None, Option(metavar="SERVICE", help=f"Tell {_SERVICES} what changed. Repeatable.")]
+
+
+def watch(
+    book: BookPath,
+    as_of: Annotated[str | None, Option(metavar="DATE", help="Stay on this date. Default: follow today.")] = None,
+    days: Days = None,
+    out: Out = OUT,
+    notify: Notify = None,
+    poll: Annotated[bool, Option(help="List the files every two seconds, as a network drive needs.")] = False,
+    settle: Annotated[
+        int, Option(metavar="SECONDS", help="How long the files must be still before a run.", between=(0, 600))
+    ] = 2,
+    keep_going: Annotated[bool, Option(help="Forecast the funds that errors do not touch.")] = False,
+    no_cache: Annotated[bool, Option(help="Read every file afresh. So does CASHFLOW_NO_CACHE=1.")] = False,
+    now: Annotated[str | None, Option(metavar="MOMENT", help='Start the clock at this: "2026-12-21 10:15".')] = None,
+    lang: Lang = None,
+) -> None:
+    """Keep the forecast and a live page current all day, until it is stopped."""
+    from cashflow.watch.stopping import Stop
+
+    def say(text: Text, tone: str = "plain") -> None:
+        screen = common.new_screen(lang)
+        for line in f"{clock():%m-%d %H:%M:%S} {text(screen.lang)}".split("\n"):
+            screen.line(line, tone)
+        with contextlib.suppress(OSError):  # A full log must not end the watch.
+            common.say(screen)
+
+    clock: Callable[[], datetime] = beijing
+    with (stop := Stop()).on_signals():
+        from cashflow.watch.watcher import Job, Watcher, running_clock
+
+        clock = running_clock(None if now is None else beijing(now))
+        job = Job(
+            book=book,
+            out=out,
+            lang=common.language(lang),
+            as_of=None if as_of == "today" else common.read_date(as_of, "--as-of"),
+            days=days,
+            cache=common.cache_folder(out, no_cache),
+            keep_going=keep_going,
+            poll=poll,
+            settle=timedelta(seconds=settle),
+            notify=tuple(notify or ()),
+        )
+        watcher = Watcher(job, clock, say, _explained, stop)
+        with watcher.started():
+            page = watcher.board.page
+            say(Text(f"Watching {book}. Leave this page open: {page}", f"正在监控 {book}。请打开此页面：{page}"))
+            watcher.run()
+    say(Text("Stopped.", "已停止。"))
+
+
+def notify(service: Annotated[str, Argument(metavar="SERVICE", help=f"{_SERVICES}.")], lang: Lang = None) -> int:
+    """Send a test message, to try an address before the day depends on it."""
+    from cashflow.watch.notifier import Notifier, trial_news
+
+    if not _delivered(Notifier([service], None).tell(trial_news(beijing(), common.language(lang))), lang):
+        return 2
+    common.say(Text(f"{service} took the test message.", f"{service} 已接收测试消息。")(common.language(lang)))
+    return 0
+
+
+@contextlib.contextmanager
+def telling(
+    services: list[str] | None, out: Path, now: str | None, lang: Lang
+) -> Iterator[Callable[[Book, Day], bool]]:
+    """Around one run. It tells of a failure, and gives the way to tell of a forecast: False if someone was not told."""
+    if not services:
+        yield lambda book, day: True
+        return
+    from cashflow.watch.notifier import Notifier, failure_news, forecast_news
+
+    notifier, words, moment = Notifier(services, out), common.language(lang), beijing(now)
+    try:
+        yield lambda book, day: _delivered(notifier.tell(forecast_news(book, day, moment, words)), lang)
+    except BaseException as error:
+        if not isinstance(error, KeyboardInterrupt):
+            _delivered(notifier.tell(failure_news(_explained(error), moment, words)), lang)
+        raise
+
+
+def _delivered(failures: list[Text], lang: str | None) -> bool:
+    for failure in failures:
+        common.say(Text("Error:", "错误：").then(failure)(common.language(lang)), sys.stderr)
+    return not failures
+
+
+def _explained(error: BaseException) -> Text:
+    from cashflow.cli.main import _explain
+
+    return Text.of(lambda lang: _explain(error, lang))

@@ -1,0 +1,132 @@
+"""What is new, worse, near or cleared between two `alerts` tables. No I/O, and no list of codes.
+
+An alert has no id: its stamp may move with the clock, and its line in a file may shift. So the alerts of one fund,
+code and cause are paired off, the surest likeness first.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import polars as pl
+
+from cashflow.core.clock import stamp
+from cashflow.core.text import Text
+from cashflow.store.outputs import in_fen
+from cashflow.terms.rules import minute_of
+
+NEW, WORSE, NEAR, CLEARED, SAME, HIDDEN = "new", "worse", "near", "cleared", "same", "hidden"
+NEWS = (NEW, WORSE, NEAR, CLEARED)
+_FIGURES = re.compile(r"\d[\d,.:-]*")
+_WARNING_GROWTH = 10  # Percent. A warning that creeps up with each fill is not news each time.
+
+
+class Alert(NamedTuple):
+    fund: str | None
+    code: str
+    cause: str | None
+    critical: bool
+    day: date
+    time: str | None
+    amount: int | None
+    peak: int | None
+    text: Text
+    near: int = 0  # 1: a cure's last moment is near. 2: the alert's own deadline is.
+
+    @property
+    def at(self) -> int:
+        return stamp(self.day, minute_of(self.time or "00:00"))
+
+
+class Change(NamedTuple):
+    kind: str
+    alert: Alert  # As it is now, or as it last was if it is cleared or hidden.
+    before: Alert | None
+    row: int | None  # In the later table.
+
+
+def alerts_of(table: pl.DataFrame, near: Mapping[int, int] | None = None) -> list[Alert]:
+    """`near` is by row."""
+    return [
+        Alert(
+            fund=row["fund"],
+            code=row["code"],
+            cause=row["cause"],
+            critical=row["severity"] == "critical",
+            day=row["date"],
+            time=row["time"],
+            amount=row["amount"],
+            peak=row["peak"],
+            text=Text(row["message"], row["message_zh"]),
+            near=(near or {}).get(at, 0),
+        )
+        for at, row in enumerate(in_fen(table).iter_rows(named=True))
+    ]
+
+
+def changes(before: pl.DataFrame, after: pl.DataFrame) -> list[Change]:
+    """One for each row of `after`, in its order, and then one for each row of `before` that has gone."""
+    return compare(alerts_of(before), alerts_of(after))
+
+
+def _wording(alert: Alert) -> Hashable:
+    return alert.time is None and _FIGURES.sub("", alert.text.en)
+
+
+# Two alerts are one if any of these is equal and not None.
+_LIKENESSES: tuple[Callable[[Alert], Hashable], ...] = (
+    lambda alert: (alert.day, alert.amount, alert.text.en),
+    lambda alert: alert.time and (alert.day, alert.time),
+    lambda alert: alert.amount and (alert.day, alert.amount),
+    lambda alert: (alert.day, _wording(alert)),
+    lambda alert: alert.time and "any day",
+)
+
+
+def _subject(alert: Alert) -> Hashable:
+    return alert.fund, alert.code.removeprefix("intraday_"), alert.cause
+
+
+def compare(before: Sequence[Alert], after: Sequence[Alert]) -> list[Change]:
+    unpaired, paired = dict(enumerate(before)), dict[int, Alert]()
+    for likeness in _LIKENESSES:
+        waiting = defaultdict[Hashable, deque[int]](deque)
+        for at, alert in unpaired.items():
+            if like := likeness(alert):
+                waiting[_subject(alert), like].append(at)
+        for row, alert in enumerate(after):
+            if row not in paired and (found := waiting.get((_subject(alert), likeness(alert)))):
+                paired[row] = unpaired.pop(found.popleft())
+    # A fund that was not forecast has no alerts, and that is no good news.
+    unseen = {alert.fund for alert in after if alert.code == "incomplete"}
+    return [
+        *(Change(_kind(paired.get(row), alert), alert, paired.get(row), row) for row, alert in enumerate(after)),
+        *(Change(HIDDEN if alert.fund in unseen else CLEARED, alert, alert, None) for alert in unpaired.values()),
+    ]
+
+
+def _kind(old: Alert | None, new: Alert) -> str:
+    if old is None:
+        return NEW
+    least = 100 if new.critical else 100 + _WARNING_GROWTH
+    sizes = ((old.amount, new.amount), (old.peak, new.peak))
+    larger = any(100 * abs(now or 0) > least * abs(then or 0) for then, now in sizes)
+    overnight = old.code.startswith("intraday_") and new.code != old.code
+    if larger or overnight or new.critical > old.critical or new.at < old.at:
+        return WORSE
+    return NEAR if new.near > old.near else SAME
+
+
+def baseline(found: Iterable[Change]) -> list[Alert]:
+    """What to compare with next. Growth too small to tell is measured from where it began, so that it adds up."""
+
+    def kept(change: Change) -> Alert:
+        old, new = change.before, change.alert
+        crept = old and change.kind == SAME and abs(new.amount or 0) >= abs(old.amount or 0)
+        return new._replace(amount=old.amount, peak=old.peak) if old and crept and not new.critical else new
+
+    return [kept(change) for change in found if change.kind != CLEARED]

@@ -1,0 +1,1 @@
+"""Rerunning the forecast through the day, and telling people what changed."""

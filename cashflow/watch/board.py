@@ -1,0 +1,90 @@
+"""OUT/live: the page that a desk leaves open, and the heartbeat beside it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from pathlib import Path
+
+from cashflow.core.errors import CashflowError
+from cashflow.core.text import Text
+from cashflow.report.page import live
+from cashflow.store import system
+from cashflow.store.folder import WORK
+
+FOLDER = "live"
+_BEAT_SECONDS = 5
+
+
+class Board:
+    def __init__(self, out: Path, lang: str, clock: Callable[[], datetime]) -> None:
+        self._out, self._lang, self._clock = out, lang, clock
+        self.page = out / FOLDER / live.PAGE
+        self.error: Text | None = None
+        self.untold: list[Text] = []
+        self._shown = ""
+        self._made: str | None = None
+        self._beaten = 0.0
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        """Two watchers would each hide the other's death."""
+        (self._out / WORK).mkdir(parents=True, exist_ok=True)
+        with (self._out / WORK / "watch.lock").open("a+b") as file:
+            if not system._try_lock(file.fileno()):
+                raise CashflowError(
+                    Text(
+                        f'Another "cashflow watch" is writing to {self._out}. Stop it, or give another --out.',
+                        f"另一个“cashflow watch”正在写入 {self._out}。请将其停止，或用 --out 另行指定。",
+                    )
+                )
+            try:
+                yield
+            finally:
+                self.beat(stopped=True)
+
+    def show(self, report: bytes, made: datetime | None) -> None:
+        page = os.urandom(8).hex()
+        self._write(live.PAGE, live.live_page(report, page, self._lang))
+        self._shown, self._made = page, f"{made:%Y-%m-%d %H:%M:%S}" if made else None
+
+    def fail(self, error: Text, last_report: Callable[[], bytes]) -> None:
+        self.error = error
+        if not self._shown:
+            with contextlib.suppress(OSError):
+                self.show(last_report(), None)
+
+    def pulse(self, _: Text | None = None) -> None:
+        """It is called by the work itself and not by a timer, so that a watcher that hangs falls silent."""
+        if time.monotonic() - self._beaten >= _BEAT_SECONDS:
+            self.beat()
+
+    def beat(self, stopped: bool = False) -> None:
+        """Until this watcher has a page, the last one's status stands: its forecast is not vouched for."""
+        self._beaten, lang = time.monotonic(), self._lang
+        status = live.Status(
+            page=self._shown,
+            beat=time.time(),
+            clock=f"{self._clock():%Y-%m-%d %H:%M:%S}",
+            made=self._made,
+            error=self.error(lang) if self.error else None,
+            untold=[text(lang) for text in self.untold],
+            stopped=stopped,
+        )
+        with contextlib.suppress(OSError):  # Then the page says that it has not been renewed.
+            if self._shown:
+                self._write(live.STATUS, live.status_script(status))
+
+    def _write(self, name: str, content: bytes) -> None:
+        staged = self.page.parent / WORK / name
+        staged.parent.mkdir(parents=True, exist_ok=True)
+        staged.write_bytes(content)
+        for _ in range(10):
+            with contextlib.suppress(PermissionError):  # Windows cannot replace a file while a browser reads it.
+                staged.replace(self.page.with_name(name))
+                return
+            time.sleep(0.05)
+        staged.replace(self.page.with_name(name))

@@ -1,0 +1,175 @@
+"""Tells each service what it has not yet been told. One that fails holds up no other, and is told next time."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from cashflow.book.book import Book
+from cashflow.core.clock import stamp_of
+from cashflow.core.errors import CashflowError
+from cashflow.core.text import Text, clip, one_of
+from cashflow.report.changes import NEWS, alerts_of, baseline, compare
+from cashflow.store import system
+from cashflow.store.day import Day
+from cashflow.store.folder import WORK
+from cashflow.watch import digest, sending
+from cashflow.watch.digest import Digest
+from cashflow.watch.mail import mail_sender
+from cashflow.watch.moments import nearness
+from cashflow.watch.robots import ROBOTS, robot_sender
+from cashflow.watch.sending import Sender, Undelivered
+from cashflow.watch.told import Told, read_told, write_told
+
+SERVICES: dict[str, Callable[[], Sender]] = {name: partial(robot_sender, name) for name in ROBOTS}
+SERVICES["email"] = mail_sender
+PAUSES = (1.0, 3.0)  # The seconds before each retry.
+_TIMEOUTS_IN_ALL = 3  # A timeout is on each read, so a server that drips its answer needs a limit of its own.
+
+
+class News(NamedTuple):
+    digest: Digest | None
+    told: Told  # Once it is delivered.
+
+
+Compose = Callable[[Told], News]
+
+
+def forecast_news(book: Book, day: Day, now: datetime, lang: str) -> Compose:
+    alerts = alerts_of(day.tables["alerts"], nearness(book, day, stamp_of(now)))
+    # Monday's forecast is first made on Saturday, and Monday must still have its verdict.
+    name = f"{day.as_of}{' ahead' * (now.date() < day.as_of)}"
+
+    def compose(told: Told) -> News:
+        first, healed = told.day != name, bool(told.failure)
+        found = compare(() if first else told.alerts, alerts)
+        worth = first or healed or any(change.kind in NEWS for change in found)
+        message = digest.of_forecast(day, found, now, lang, first, healed) if worth else None
+        return News(message, told._replace(day=name, alerts=baseline(found), failure=""))
+
+    return compose
+
+
+def failure_news(error: Text, now: datetime, lang: str, once: bool = False) -> Compose:
+    """With `once`, the same failure is told once a day: a watcher tries again every minute."""
+    name = f"{now.date()} {error.en}"
+
+    def compose(told: Told) -> News:
+        known = once and told.failure == name
+        return News(None if known else digest.of_failure(error, now, lang), told._replace(failure=name))
+
+    return compose
+
+
+def trial_news(now: datetime, lang: str) -> Compose:
+    return lambda told: News(digest.of_test(now, lang), told)
+
+
+def _about(service: str, cause: Text) -> Text:
+    return Text(f"{service} was not told:", f"{service} 通知未送达：").then(cause)
+
+
+class Notifier:
+    def __init__(self, services: Iterable[str], out: Path | None, patient: bool = True) -> None:
+        """Unless it is `patient`, it never pauses or retries: its caller comes back."""
+        self.services, self._out, self._patient = list(dict.fromkeys(services)), out, patient
+        for name in self.services:
+            if name not in SERVICES:
+                text = Text(f'"{clip(name, 12)}" is no way to notify.', f"没有“{clip(name, 12)}”这种通知方式。")
+                raise CashflowError(text.then(one_of(SERVICES)))
+
+    def check_settings(self) -> None:
+        for name in self.services:
+            SERVICES[name]()
+
+    def tell(self, compose: Compose) -> list[Text]:
+        """Gives what went wrong."""
+        outcomes: dict[str, Text | None] = {}
+
+        def work(name: str) -> None:
+            try:
+                self._tell(name, compose)
+                outcomes[name] = None
+            except CashflowError as error:
+                outcomes[name] = Text.of(error.message)
+
+        threads = [threading.Thread(target=work, args=(name,), daemon=True) for name in self.services]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            while thread.is_alive():
+                thread.join(0.2)  # On Windows, a wait with no end is deaf to Ctrl+C.
+        bug = Text("this is a bug in cashflow.", "这是 cashflow 的程序错误。")
+        return [_about(name, cause) for name in self.services if (cause := outcomes.get(name, bug))]
+
+    def _tell(self, name: str, compose: Compose) -> None:
+        sender = SERVICES[name]()
+        with contextlib.ExitStack() as stack:
+            path = self._memory(name, stack)
+            told = before = read_told(path) if path else Told()
+            news, sent = compose(told), [at for at in told.sent if at <= time.time()]
+            try:
+                if news.digest:
+                    self._deliver(sender, news.digest, sent)
+                told = news.told
+            except Undelivered as error:
+                told = news.told if error.partly else told
+                raise
+            finally:
+                told = told._replace(sent=sent[-100:])
+                with contextlib.suppress(OSError):  # At worst, it is told again.
+                    if path and (news.digest or told.alerts != before.alerts):
+                        write_told(path, told)
+
+    def _memory(self, name: str, stack: contextlib.ExitStack) -> Path | None:
+        """Locked, so that two runs do not both send. An output folder that has failed is no reason to keep quiet."""
+        if self._out is None:
+            return None
+        path = self._out / WORK / "told" / f"{name}.json"
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(system.locked(path.with_suffix(".lock")))
+        except OSError:
+            return None
+        return path
+
+    def _deliver(self, sender: Sender, message: Digest, sent: list[float]) -> None:
+        """Each request's time is added to `sent`."""
+        for pause in (*(PAUSES if self._patient else ()), None):
+            frees = [sent[-rate.messages] + rate.seconds for rate in sender.rates if len(sent) >= rate.messages]
+            wait = max(frees, default=0) - time.time()
+            if wait > 1 and not self._patient:
+                text = Text("it has had too many messages, and takes no more for now.", "消息过于频繁，对方暂不接收。")
+                raise Undelivered(text)
+            time.sleep(max(wait, 0))
+            failure = _attempt(sender, message)
+            sent.append(time.time())
+            if failure is None:
+                return
+            if pause is None or not failure.retry:
+                raise failure
+            time.sleep(pause)
+
+
+def _attempt(sender: Sender, message: Digest) -> Undelivered | None:
+    outcome: list[Undelivered | None] = []
+
+    def send() -> None:
+        try:
+            sender.send(message)
+            outcome.append(None)
+        except Undelivered as error:
+            outcome.append(error)
+        except Exception as error:  # Whatever it is, its text may quote the address.
+            outcome.append(sending.unreachable(error))
+
+    thread = threading.Thread(target=send, daemon=True)
+    thread.start()
+    thread.join(sending.TIMEOUT * _TIMEOUTS_IN_ALL)
+    return outcome[0] if outcome else Undelivered(sending.NO_ANSWER, retry=True)

@@ -1,0 +1,38 @@
+"""What one service was last told, kept in the output folder. It holds no address and no secret."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from cashflow.core.text import Text
+from cashflow.report.changes import Alert
+from cashflow.store.folder import replace_file
+
+
+class Told(NamedTuple):
+    day: str = ""  # The day whose first verdict has been sent.
+    alerts: Sequence[Alert] = ()
+    failure: str = ""  # The failure that was told, until a good run is.
+    sent: Sequence[float] = ()  # When the latest requests were made, for the service's rate.
+
+
+def read_told(path: Path) -> Told:
+    """If the file is lost or damaged, everything is told again."""
+    try:
+        told = Told(**json.loads(path.read_bytes()))
+        stored = [Alert(**alert) for alert in told._asdict()["alerts"]]
+        alerts = [alert._replace(day=date.fromisoformat(str(alert.day)), text=Text(*alert.text)) for alert in stored]
+        return told._replace(alerts=alerts, sent=[*map(float, told.sent)])
+    except (OSError, ValueError, TypeError):
+        return Told()
+
+
+def write_told(path: Path, told: Told) -> None:
+    staged = path.with_suffix(".new")
+    record = told._asdict() | {"alerts": [alert._asdict() for alert in told.alerts]}
+    staged.write_bytes(json.dumps(record, default=str).encode())
+    replace_file(staged, path)

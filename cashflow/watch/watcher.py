@@ -1,0 +1,177 @@
+"""Keeps the forecast current: decides when to rerun, and passes the result to the page and to the people."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import time
+from collections.abc import Callable, Iterator
+from datetime import date, datetime, timedelta
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from cashflow.book.survey import Folder
+from cashflow.core.clock import beijing, moment_of, stamp_of
+from cashflow.core.errors import CashflowError
+from cashflow.core.text import Text
+from cashflow.gather import gather_flows, open_book
+from cashflow.publish import publish
+from cashflow.report.files import NAMES
+from cashflow.report.grounds import verdict
+from cashflow.report.page.live import empty_report
+from cashflow.run import Run
+from cashflow.store.day import forecast_days
+from cashflow.watch.board import Board
+from cashflow.watch.lookout import BookFiles, HoldEvents
+from cashflow.watch.moments import next_moment
+from cashflow.watch.notifier import Compose, Notifier, failure_news, forecast_news
+from cashflow.watch.stopping import Stop
+
+_TICK = 0.1
+_RETRY = timedelta(minutes=1)  # A lock or a lost drive can heal with no change to any file.
+_RESTLESS = timedelta(minutes=1)
+_FIRST_RESEND, _LAST_RESEND = timedelta(seconds=2), timedelta(minutes=1)
+_NEVER_STILL = Text(
+    "The book's files have kept changing for over a minute, so it has not been read. Copy a large file under a name "
+    "that starts with a dot and then rename it, or lower --settle.",
+    "台账文件已持续变动超过一分钟，因此尚未读取。大文件请先以点号开头的文件名复制再改名，或调小 --settle。",
+)
+
+
+class Job(NamedTuple):
+    book: Path
+    out: Path
+    lang: str = "en"
+    as_of: date | None = None
+    days: int | None = None
+    cache: Path | None = None
+    keep_going: bool = False
+    poll: bool = False
+    settle: timedelta = timedelta(seconds=2)
+    notify: tuple[str, ...] = ()
+
+
+def running_clock(start: datetime | None) -> Callable[[], datetime]:
+    began = time.monotonic()
+    return lambda: start + timedelta(seconds=time.monotonic() - began) if start else beijing()
+
+
+class Watcher:
+    def __init__(
+        self,
+        job: Job,
+        clock: Callable[[], datetime],
+        say: Callable[[Text, str], None],
+        explain: Callable[[BaseException], Text],
+        stop: Stop,
+    ) -> None:
+        """`say` takes a line and its tone."""
+        self._job, self._clock, self._say, self._explain, self._stop = job, clock, say, explain, stop
+        self._files, self._holds = BookFiles(job.book, job.out, job.poll), HoldEvents(job.out)
+        self._notifier = Notifier(job.notify, job.out, patient=False)
+        self.board = Board(job.out, job.lang, clock)
+        self._ran = self._due = self._changed = self._stepped = clock()
+        self._unread_since: datetime | None = self._changed  # The files have changed, and no run has read them.
+        self._news: Compose | None = None  # Kept until everyone has had it.
+        self._resend, self._resend_after = self._ran, _FIRST_RESEND
+
+    @contextlib.contextmanager
+    def started(self) -> Iterator[None]:
+        Folder(self._job.book)  # A misspelt book or a missing address is refused at once, while someone is looking.
+        self._notifier.check_settings()
+        with self.board.held(), contextlib.closing(self._files):
+            self._files.start()
+            self._files.changed()
+            yield
+
+    def run(self) -> None:
+        while not self._stop.asked:
+            self.step()
+            time.sleep(_TICK)
+
+    def step(self) -> None:
+        now = self._clock()
+        if now < self._stepped:  # The clock was put back, and nothing must wait for it to catch up.
+            self._ran = self._due = self._changed = self._resend = now
+        self._stepped = now
+        if self._holds.changed():
+            self._due = min(self._due, self._ran + self._job.settle)
+        wanted = self._unread_since is not None or now >= self._due
+        still = now - self._changed >= self._job.settle
+        # While a copy goes on, each look would only find that it does.
+        if still and (wanted or self._files.worth_a_look) and not self._moved() and wanted:
+            self._rerun()
+        elif self._unread_since and now - self._unread_since > _RESTLESS + self._job.settle:
+            self._fail(_NEVER_STILL)
+        if self._news and self._clock() >= self._resend:
+            self._tell(self._news)
+        self.board.pulse()
+
+    def _moved(self) -> bool:
+        if moved := self._files.changed():
+            self._changed = self._clock()
+            self._unread_since = self._unread_since or self._changed
+        return moved
+
+    def _rerun(self) -> None:
+        now = self._ran = self._clock()
+        try:
+            self._forecast(now)
+        except BaseException as error:  # A panic in polars is not an Exception.
+            if self._stop.asked or isinstance(error, KeyboardInterrupt):
+                raise
+            if self._moved():  # It met a file that was being written, which is no failure yet.
+                return
+            self._due = self._clock() + _RETRY
+            self._fail(self._explain(error))
+        self._unread_since = None
+        gc.collect()  # A run's frames are large, and the collector cannot see that.
+
+    def _forecast(self, now: datetime) -> None:
+        job, board, own = self._job, self.board, self._files.as_of
+        # The book's own date is obeyed only until it is past.
+        as_of = job.as_of or max(own or now.date(), now.date())
+        loading = open_book(job.book, as_of, job.days, now, cache=job.cache, progress=board.pulse)
+        flows = gather_flows(loading, board.pulse)
+        flows.incomplete(job.keep_going)
+        day = publish(flows.book.as_of, partial(Run, flows, now=now, keep_going=job.keep_going), job.out, job.lang)
+        board.show((job.out / str(day.as_of) / NAMES[0]).read_bytes(), now)
+        self._due = moment_of(next_moment(flows.book, day, stamp_of(now)))
+        board.error = None
+        board.beat()
+        if flows.problems.count:
+            self._say(flows.problems.text(), "bad")
+        self._say(*verdict(day))
+        if job.notify:
+            self._announce(forecast_news(flows.book, day, now, job.lang))
+
+    def _fail(self, error: Text) -> None:
+        if error != self.board.error:
+            self.board.fail(error, self._last_report)
+            self.board.beat()
+            kept = Text("The run FAILED, and the last forecast stands:", "预测失败，保留上一次的结果：")
+            self._say(Text(f"{kept.en}\n{error.en}", f"{kept.zh}\n{error.zh}"), "bad")
+        elif self._news or error == _NEVER_STILL:
+            return
+        if self._job.notify:
+            self._announce(failure_news(error, self._clock(), self._job.lang, once=True))
+
+    def _last_report(self) -> bytes:
+        with contextlib.suppress(CashflowError, OSError):
+            return (self._job.out / str(forecast_days(self._job.out)[-1]) / NAMES[0]).read_bytes()
+        return empty_report(self._job.lang)
+
+    def _announce(self, news: Compose) -> None:
+        self._news, self._resend = news, self._clock()
+
+    def _tell(self, news: Compose) -> None:
+        failures = self._notifier.tell(news)
+        for failure in failures:
+            if failure not in self.board.untold:
+                self._say(failure, "bad")
+        self.board.untold = failures
+        self.board.beat()
+        self._resend = self._clock() + self._resend_after
+        self._resend_after = min(2 * self._resend_after, _LAST_RESEND) if failures else _FIRST_RESEND
+        self._news = news if failures else None
