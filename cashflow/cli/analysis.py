@@ -51,7 +51,7 @@ def stress(
     redeemed = _percent(redeem if redeem or late or hkd else "10", "--redeem", 0)
     scenario = Scenario(redeemed, late, channel, _percent(hkd, "--hkd", -PERCENT))
     with common.progress(lang) as progress:
-        flows = gather_flows(open_book(book, common.read_date(as_of, "--as-of"), days), progress)
+        flows = gather_flows(open_book(book, common.read_date(as_of, "--as-of"), days, progress=progress), progress)
         opened, run = flows.book, Run(flows)
         base, changed = run.ladder, stressed(opened, run.ledger, scenario)
         drop_overflowing(opened, changed)

@@ -34,7 +34,7 @@ def validate(book: BookPath, as_of: AsOf = None, days: Days = None, json: Json =
     from cashflow.report.terminal.validation import reading_record, show_readings
 
     with common.progress(lang) as progress:
-        flows = gather_flows(open_book(book, common.read_date(as_of, "--as-of"), days), progress)
+        flows = gather_flows(open_book(book, common.read_date(as_of, "--as-of"), days, progress=progress), progress)
     opened, screen = flows.book, common.new_screen(lang)
     problems = flows.problems
     notes = [remark for remark in flows.remarks if isinstance(remark, Text)]

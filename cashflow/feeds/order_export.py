@@ -15,7 +15,7 @@ from cashflow.feeds.reading import Reading
 from cashflow.feeds.table.headers import Header
 from cashflow.schema import vocabulary as words
 from cashflow.schema.cells import SKIP, CellReader, Undecided, spellings
-from cashflow.schema.securities import EXCHANGES, REPO_TENORS, check_listing, listed_product, listing
+from cashflow.schema.securities import EXCHANGES, REPO_TENORS, check_listing, listed_product, listing, sample_of
 from cashflow.schema.settings import Source
 
 # What the security code says, as a column of few values: a sample code of the same kind.
@@ -25,6 +25,7 @@ _OFF_EXCHANGE = {"HK": "stock", "IB": "bond", "OTC": "fund"}
 _STATEMENT_HEADERS = ("委托日期", "发生日期", "发生金额")
 # Exports give a clearing speed on every row, also where it says only what is usual.
 _USUAL_SPEEDS = {"SH": ("t+1",), "SZ": ("t+1",), "BJ": ("t+1",), "HK": ("t+1", "t+2"), "OTC": ("t+0",)}
+_MAY_CONTRADICT = r"(?i)^[^0-9]*(20[014]|1318|900|0[0-9]{4}(\D|$))|HK|^\s*(GC|R-)|[^ -~]"
 _ZERO = r"^[\s0.%-]*$"
 _NO_RATE = rf"{_ZERO}|^\s*(99|100)(\.\d*)?\s*$"  # Near 100, it is a bond's price.
 
@@ -38,16 +39,16 @@ class Adapter:
     def _with_listing(self, cells: pl.DataFrame) -> pl.DataFrame:
         securities = cells["security"].cast(pl.String).fill_null("")
         distinct = securities.unique()
-        listings = [listing(security) for security in distinct]
         told = all(name in cells.columns and not cells[name].has_nulls() for name in ("product", "market"))
-        told &= self.header.shown("product") == "product" and self.header.shown("market") == "market"
-        # Where the rows name their own product and market, only a code that could contradict them matters.
-        odd = [n.is_repo or n.in_hong_kong or n.is_b_share("SH") or n.is_b_share("SZ") for n in listings]
-        if told and not any(odd):
-            return cells
-        samples = [n.sample() if matters or not told else "" for n, matters in zip(listings, odd, strict=True)]
-        cells = cells.with_columns(listing=securities.replace_strict(distinct, samples, return_dtype=pl.String))
-        repos = [n.sample() for n in listings if n.is_repo]
+        if told and self.header.shown("product") == "product" and self.header.shown("market") == "market":
+            # Where the rows name their own product and market, only a code that could contradict them matters.
+            distinct = distinct.filter(distinct.str.contains(_MAY_CONTRADICT))
+            if distinct.is_empty():
+                return cells
+        samples = [sample_of(security) for security in distinct]
+        listed = securities.replace_strict(distinct, samples, default="", return_dtype=pl.String)
+        cells = cells.with_columns(listing=listed)
+        repos = [sample for sample in set(samples) if listing(sample).is_repo]
         if not (repos and "price" in cells.columns):
             return cells
         # An exchange repo's price is its rate.

@@ -100,6 +100,11 @@ def listing(security: str) -> Listing:
     return Listing(market or (only if market is None and len(bare) == 6 else None), digits)
 
 
+@functools.lru_cache(2**16)
+def sample_of(security: str) -> str:
+    return listing(security).sample()
+
+
 def check_listing(listed: Listing, market: str, side: str, spelt: str) -> None:
     """Refuses a row that its security's code shows to be something else. `spelt` is the side as it was given."""
     if market not in EXCHANGES:
