@@ -29,6 +29,7 @@ class Forecast:
         self.cures: pl.DataFrame = tables["cures"]
         self.defaults: pl.DataFrame = tables["defaults"]
         self.evidence: pl.DataFrame = tables["evidence"]
+        self.payments: pl.DataFrame = tables["payments"]
         self.funds: pl.DataFrame = tables["funds"]
 
     @property

@@ -12,7 +12,7 @@ import polars as pl
 from cashflow.core.errors import CashflowError, Unavailable
 from cashflow.core.findings import Finding
 from cashflow.core.text import Text
-from cashflow.evidence.tie_out import Owed
+from cashflow.evidence.debts import Owed
 from cashflow.gate import holds as holds_store
 from cashflow.gate.answers import HoldStatus
 from cashflow.gate.holds import Holds
@@ -61,7 +61,9 @@ def _stored(out: Path, staged: Path, as_of: date) -> Desk:
             findings.append(Finding("holds_unreadable", None, as_of, text))
     store = Holds(out)
     try:
-        return store.read(lambda: Desk(store.live(as_of), store.days(as_of), findings=findings))
+        return store.read(
+            lambda: Desk(store.live(as_of), store.days(as_of), store.marks(as_of), (), findings, store.last_event())
+        )
     except NewerFormat:
         raise
     except Unavailable as error:

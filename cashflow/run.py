@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from cashflow.advice import unconfirmed
 from cashflow.advice.cure_search import cure_records
 from cashflow.advice.plans_due import plans_due
 from cashflow.book.book import Book
@@ -16,14 +17,16 @@ from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.errors import Problems
 from cashflow.core.findings import Check, Finding, Remark
 from cashflow.core.text import Text
+from cashflow.evidence.debts import Owed
 from cashflow.evidence.payables import check_payables
-from cashflow.evidence.tie_out import Owed, Witnesses, tie_out
+from cashflow.evidence.tie_out import Witnesses, tie_out
 from cashflow.flows.fills import add_fills
 from cashflow.flows.held import Hold
 from cashflow.gather import Flows
 from cashflow.ladder import alerts, balances, fund_rules
 from cashflow.ladder.corrections import Mark
 from cashflow.ladder.defaults import defaults
+from cashflow.ladder.payments import payment_list
 from cashflow.store import manifest
 from cashflow.store.day import Day
 from cashflow.store.gate_export import Handover
@@ -40,6 +43,7 @@ class Desk(NamedTuple):
     marks: Mapping[str, Mark] = {}
     owed: Sequence[Owed] = ()
     findings: Sequence[Finding] = ()
+    last_event: int = 0
 
 
 NO_DESK = Desk()
@@ -61,19 +65,23 @@ class Run:
         booked = flows.booked.by_fund(held, desk.days)
         fills = add_fills(book, self.ledger, desk.holds or (), booked)
         expected = balances.completed(self.ledger)
-        tied = tie_out(book, expected, Witnesses(desk.marks, desk.owed, fills.past, flows.booked.cancelled))
+        tied = tie_out(book, expected, Witnesses(desk.marks, desk.owed, fills.past, flows.booked.cancelled), minute)
         self.corrections = tied.corrections
 
         self.ladder = ladder = balances.build(book, expected, self.corrections)
         positions = balances.positions(book, ladder, flows.reserves)
-        short = alerts.shortfalls(ladder)
+        # The figures count no receipt that is unconfirmed. The alerts say which shortfalls are only that.
+        hoped = balances.supposing(ladder, unconfirmed.receipts(ladder))
+        hoped_positions = positions if hoped is ladder else balances.positions(book, hoped, flows.reserves)
+        short = alerts.shortfalls(hoped)
         remarks: list[Remark] = [
-            *alerts.shortfall_findings(book, ladder, short),
-            *alerts.warnings(book, ladder, short, positions),
+            *alerts.shortfall_findings(book, hoped, short),
+            *alerts.warnings(book, hoped, short, hoped_positions),
+            *unconfirmed.findings(book, hoped, minute),
             *plans_due(book, ladder, minute),
             *provisional_warning(book.calendars, book.horizon),
             *flows.remarks,
-            *fund_rules.findings(book, ladder, positions),
+            *fund_rules.findings(book, hoped, hoped_positions),
             *tied.remarks,
             *check_payables(book, flows.ledger),
             *fills.findings,
@@ -92,16 +100,26 @@ class Run:
             "reserves": layout.reserves(flows.reserves),
             "alerts": alerts_table(book.as_of, findings),
             "evidence": evidence_table(book.as_of, checks),
-            "funds": layout.funds(findings),
+            "funds": layout.funds(findings, self.corrections.words),
+            "payments": layout.payments(payment_list(book, ladder, desk.marks, tied.debited)),
         }
-        cures = cure_records(book, ladder, short, max(book.horizon.start, stamp_of(now) if now else 0))
-        missed = (default._asdict() for default in defaults(book, ladder))
+        cures = cure_records(book, hoped, short, max(book.horizon.start, stamp_of(now) if now else 0))
+        missed = (default._asdict() for default in defaults(book, hoped))
         for name, records in (("cures", cures), ("defaults", missed)):
             tables[name] = from_records(name, book.as_of, (r for r in records if r["fund"] not in touched))
         # An error must not make a fund's debts be forgotten.
         owed = [*(o for o in tied.owed if o.fund not in touched), *(o for o in desk.owed if o.fund in touched)]
-        self.day = Day(manifest.build(book, now, flows.problems.count, notes, owed), tables)
-        self.handover = Handover(clock.date(), booked, fills.counted, findings, self.incomplete)
+        facts = manifest.build(book, now, flows.problems.count, notes, owed)
+        self.day = Day(facts | {"last_event": desk.last_event}, tables)
+        self.handover = Handover(
+            clock.date(),
+            booked,
+            fills.counted,
+            findings,
+            self.incomplete,
+            list(self.corrections.words),
+            desk.last_event,
+        )
 
     @cached_property
     def flows_table(self) -> pl.DataFrame:

@@ -55,7 +55,15 @@ def cure_records(book: Book, ladder: Ladder, short: pl.DataFrame, now: int) -> I
     pricers = [Pricer(timing, book.settings.hkd_rate) for timing in book.timings]
     for fund, at, until in short.select("fund", "at", "until").iter_rows():
         cash = states[fund]
-        spell = _Spell(fund, cash, at, max(until or cash.stop, at + 1), pricers[book.funds["timing"][fund]], room, now)
+        spell = _Spell(
+            fund,
+            cash,
+            at,
+            max(until or cash.stop, at + 1),
+            pricers[book.funds["timing"][fund]],
+            room,
+            max(now, cash.start),
+        )
         for cure in (*map(spell.cure, WAYS), planned.cure(fund, cash, at, spell.until, now)):
             yield cure.record(book.code(fund), at)
 

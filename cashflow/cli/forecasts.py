@@ -65,7 +65,11 @@ def forecast(
     if problems.count:
         common.say_problems(problems, lang)
     if json:
-        tables = {name: rows.to_dicts() for name, rows in shown.tables.items() if name not in ("movements", "openings")}
+        tables = {
+            name: rows.to_dicts()
+            for name, rows in shown.tables.items()
+            if name not in ("movements", "openings", "payments")
+        }
         head = {
             "as_of": day.as_of,
             "horizon_end": day.end,

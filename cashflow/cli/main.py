@@ -22,6 +22,8 @@ from cashflow.report.terminal.screen import safe
 COMMANDS = {
     "forecast": "forecasts",
     "explain": "forecasts",
+    "payments": "through_the_day",
+    "mark": "through_the_day",
     "report": "forecasts",
     "watch": "watching",
     "notify": "watching",

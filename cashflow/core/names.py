@@ -53,6 +53,7 @@ KINDS = {
     "futures_margin": Text("futures margin", "期货保证金"),
     "other": Text("other", "其他"),
     "unexplained": Text("unexplained", "不明款项"),
+    "difference": Text("difference at the bank", "与银行余额的差额"),
     "reserve": Text("reserve", "最低结算备付金"),
     "margin": Text("margin", "结算保证金"),
     "balance": Text("balance", "余额"),
@@ -102,11 +103,15 @@ ALERTS = {
     "funding_need": Text("funding needed", "待融资"),
     "tie_out": Text("does not tie to the bank", "余额勾稽不符"),
     "payables_mismatch": Text("payables differ", "应收应付与估值表不符"),
+    "unexplained": Text("unexplained bank line", "不明流水"),
+    "unconfirmed": Text("receipt not confirmed", "到账未确认"),
     "unbooked_fill": Text("fill not in the book", "成交未入账簿"),
     "holds_unreadable": Text("holds unreadable", "冻结记录不可用"),
 }
 
 DOUBT_NAMES = ALERTS | {"forecast_old": Text("the forecast was made before today", "预测并非今日生成")}
+
+STATES = {"due": Text("due", "待交收"), "settled": Text("settled", "已交收"), "late": Text("late", "已逾期")}
 
 CHECKS = {
     "balances": Text("balances", "余额"),

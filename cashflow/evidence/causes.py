@@ -13,8 +13,10 @@ UNPAID, PERHAPS_PAID, CAME_EARLY, NOT_RECEIVED = "unpaid", "perhaps_paid_early",
 CLOSES, EXPECTED = "closes", "expected"  # An earlier gap has gone again; or a fee or a transfer, in its window.
 BANK_HAS_MORE, BANK_HAS_LESS = "bank_has_more", "bank_has_less"
 
-_IN_SETS = 40  # Only the largest so many suspects are tried in twos and threes.
+# By a set's size: among how many of the largest suspects it is sought. Among more, some set fits by chance.
+_AMONG = {2: 60, 3: 16}
 _EXPECTED_IN_SETS = 6
+_CLOSE = 200  # A set must fit to within one part in so many of its smallest member.
 
 
 class Suspect(NamedTuple):
@@ -23,32 +25,53 @@ class Suspect(NamedTuple):
     item: Item
     doubt: int = 0  # What it adds to the uncertainty.
     cash: int = 0  # What it does to the position, if it is taken as the cause.
+    far: bool = False  # It is due so much later that only a close fit, and alone, can be believed.
 
 
-def explain(gap: int, slack: int, suspects: Sequence[Suspect], most: int = 3) -> list[Suspect] | None:
-    """The smallest set that accounts for the gap, of `most` suspects at most beside those that were expected.
+class Fit(NamedTuple):
+    """How well a set accounts for a gap. The least is the best."""
 
-    A set that fits to the fen comes before one that fits within the slack. Then the one that leaves less cash wins.
-    """
+    grade: int  # 0: to the fen. 1: within the tolerance. 2: only within the estimates.
+    members: int
+    cash: int
+    miss: int
+    has_net: bool
+    keys: list[str]
+
+
+def expected_sets(suspects: Sequence[Suspect]) -> list[list[Suspect]]:
+    """The ways in which the fees and transfers may have been paid, from none of them to all."""
     expected = sorted((s for s in suspects if s.cause == EXPECTED), key=lambda s: -abs(s.gap))
-    others = sorted((s for s in suspects if s.cause != EXPECTED and abs(s.gap) > slack), key=lambda s: s.gap)
     some = expected[:_EXPECTED_IN_SETS]
-    bases = [list(base) for size in range(len(some) + 1) for base in combinations(some, size)]
-    bases += [expected] * (len(expected) > len(some))
-    largest = sorted(sorted(others, key=lambda s: -abs(s.gap))[:_IN_SETS], key=lambda s: s.gap)
+    sets = [list(chosen) for size in range(len(some) + 1) for chosen in combinations(some, size)]
+    return sets + [expected] * (len(expected) > len(some))
+
+
+def as_expected(gap: int, slack: int, suspects: Sequence[Suspect]) -> list[Suspect] | None:
+    """The fees and transfers that come nearest to the gap, if near enough."""
+    fitting = [s for s in expected_sets(suspects) if abs(gap - _total(s)) <= slack + _doubt(s)]
+    return min(fitting, key=lambda chosen: abs(gap - _total(chosen)), default=None)
+
+
+def explain(gap: int, slack: int, tolerance: int, suspects: Sequence[Suspect], most: int = 3) -> list[Suspect] | None:
+    """The set that best accounts for the gap, of `most` suspects at most beside those that were expected.
+
+    A closer fit comes first, then a smaller set, and then the reading that leaves less cash.
+    """
+    others = sorted((s for s in suspects if s.cause != EXPECTED and abs(s.gap) > tolerance), key=lambda s: s.gap)
+    largest = sorted((s for s in others if not s.far), key=lambda s: -abs(s.gap))
+    bases, found = expected_sets(suspects), list[tuple[Fit, list[Suspect]]]()
     for size in range(most + 1):
-        found = [
-            [*base, *chosen]
-            for base in (bases if size < 2 else bases[:1] + bases[1:][-1:])
-            for chosen in _sets(gap - _total(base), slack + _doubt(base), others if size < 2 else largest, size)
-        ]
-        if size == 0 and any(found):
-            # A payment that was due and a fee of the same size look alike. Then the fee is still to pay.
-            rivals = [[s] for s in others if s.cause == NOT_RECEIVED and s.gap == gap]
-            found = [chosen for chosen in found if chosen] + rivals
-        if found:
-            return min(found, key=lambda chosen: _rank(gap, chosen))
-    return None
+        among = others if size < 2 else sorted(largest[: _AMONG[size]], key=lambda s: s.gap)
+        for base in bases if size < 2 else bases[:1] + bases[1:][-1:]:
+            for chosen in _sets(gap - _total(base), slack + _doubt(base), among, size):
+                miss = abs(gap - _total(base) - _total(chosen))
+                near = tolerance + (min(abs(s.gap) for s in chosen) // _CLOSE if size > 1 else 0)
+                if miss <= near or (size < 2 and not any(s.far for s in chosen)):
+                    found.append((_fit(miss, tolerance, base, chosen), [*base, *chosen]))
+        if found and size >= 1 and (size == 2 or min(fit for fit, _ in found).grade < 2):
+            break
+    return min(found, key=lambda pair: pair[0])[1] if found else None
 
 
 def _total(suspects: Sequence[Suspect]) -> int:
@@ -59,12 +82,14 @@ def _doubt(suspects: Sequence[Suspect]) -> int:
     return sum(suspect.doubt for suspect in suspects)
 
 
-def _rank(gap: int, chosen: list[Suspect]) -> tuple[bool, int, int, int, bool, list[str]]:
-    miss = abs(gap - _total(chosen))
-    # Fees are estimates, so of the ways to pay them the nearest fits best, whatever cash it leaves.
-    cash = sum(suspect.cash for suspect in chosen if suspect.cause != EXPECTED or not miss)
-    items = [suspect.item for suspect in chosen]
-    return miss != 0, cash, miss, len(chosen), any(item.is_net for item in items), [item.key for item in items]
+def _fit(miss: int, tolerance: int, base: list[Suspect], chosen: list[Suspect]) -> Fit:
+    grade, items = (miss > 0) + (miss > tolerance), [suspect.item for suspect in (*base, *chosen)]
+    keys, has_net = [item.key for item in items], any(item.is_net for item in items)
+    if grade < 2:
+        return Fit(grade, len(chosen) + bool(base), sum(s.cash for s in (*base, *chosen)), miss, has_net, keys)
+    # Among loose fits, what was foreseen is likelier than something new.
+    news = [suspect for suspect in chosen if suspect.cause != CLOSES]
+    return Fit(grade, 2 * len(news) + bool(chosen), sum(s.cash for s in news), miss, has_net, keys)
 
 
 def _sets(gap: int, slack: int, suspects: Sequence[Suspect], size: int) -> Iterator[list[Suspect]]:

@@ -9,10 +9,12 @@ import polars as pl
 
 from cashflow.book.book import Book
 from cashflow.core.clock import DAY
-from cashflow.evidence.items import Item, end_of, timed, windows
+from cashflow.evidence.items import Item, end_of, timed, windows, with_lean
 from cashflow.flows.ledger import Ledger
 from cashflow.ladder.movements import net_of_legs
 from cashflow.terms.timing import Leg
+
+JUDGED = 4  # The stretches between the last five closes.
 
 
 class Stretch(NamedTuple):
@@ -24,7 +26,12 @@ class Stretch(NamedTuple):
     after: int
     gap: int
     slack: int  # The tolerance, and the estimated part of the movements.
-    age: int = 0  # 0 ends at the last close, 1 at the one before, and so on.
+    lean: int = 0  # The gap that the estimates make likely.
+    age: int = 0  # 0 ends at the last close, 1 at the one before, and so on. Today's is -1.
+
+    @property
+    def is_today(self) -> bool:
+        return self.age < 0
 
 
 def stretches(book: Book, ledger: Ledger) -> pl.DataFrame:
@@ -44,8 +51,14 @@ def stretches(book: Book, ledger: Ledger) -> pl.DataFrame:
     )
     fixed = [window is None for window in windows(book, ledger)]
     sums = ledger.sums.filter(pl.Series(fixed, dtype=pl.Boolean).gather(ledger.sums["leg"]))
-    sums = sums.with_columns(leg=net_of_legs(ledger).gather(sums["leg"]).fill_null(sums["leg"]))
-    moves = timed(ledger, sums.group_by("fund", "leg").agg(pl.sum("amount", "doubt")))
+    sums = with_lean(ledger, sums).with_columns(leg=net_of_legs(ledger).gather(sums["leg"]).fill_null(sums["leg"]))
+    nets = sums.group_by("fund", "leg").agg(pl.sum("amount", "doubt", "lean").cast(pl.Int64, strict=False))
+    # A net that is near zero may have had the other sign, and then it moved on another day.
+    unsure = nets.filter(pl.col("amount").abs() < pl.col("doubt"))
+    turned = timed(ledger, unsure.with_columns(amount=-1 - pl.col("amount"))).filter(
+        pl.col("at") // DAY != timed(ledger, unsure)["at"] // DAY
+    )
+    moves = pl.concat([timed(ledger, nets), turned.with_columns(amount=pl.lit(0, pl.Int64))])
     between = (
         moves.lazy()
         .sort("at")
@@ -61,12 +74,12 @@ def stretches(book: Book, ledger: Ledger) -> pl.DataFrame:
         .join(closes.lazy().select("fund", "stop", "start"), on=["fund", "stop"])
         .filter(pl.col("at") >= pl.col("start"))
         .group_by("fund", "stop")
-        .agg(pl.sum("amount", "doubt").cast(pl.Int64, strict=False), moves=pl.len())
+        .agg(pl.sum("amount", "doubt", "lean"), moves=pl.len())
     )
     return (
         closes.lazy()
         .join(between, on=["fund", "stop"], how="left", maintain_order="left")
-        .with_columns(pl.col("amount", "doubt", "moves").fill_null(0))
+        .with_columns(pl.col("amount", "doubt", "lean", "moves").fill_null(0))
         .with_columns(
             gap=pl.col("after") - pl.col("before") - pl.col("amount"), slack=pl.col("doubt") + book.settings.tolerance
         )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from cashflow.book.book import Book
-from cashflow.core.clock import DAY, day_of
+from cashflow.core.clock import DAY, day_of, stamp
 from cashflow.core.money import show
 from cashflow.core.names import movement_name
 from cashflow.core.text import Text
@@ -18,6 +18,8 @@ from cashflow.flows import keys
 from cashflow.flows.ledger import Ledger
 from cashflow.ladder.movements import net_of_legs, nets_of
 from cashflow.terms.timing import Leg
+
+_CONNECT_CHARGES = 600  # They come to less than one part in so many.
 
 
 class Item(NamedTuple):
@@ -33,10 +35,29 @@ class Item(NamedTuple):
     principal: int = 0
     window: tuple[date, date] | None = None  # It may be paid on any of these days, and is late on none of them.
     is_net: bool = False
+    lean: int = 0  # How much more the bank is likely to show: an assumed HKD rate is set against the fund.
+    dealt: date | None = None
+    turned_at: int = 0  # Of a net: when it would be due if it had the other sign.
 
     @property
     def day(self) -> date:
         return day_of(self.at)
+
+    @property
+    def likely(self) -> int:
+        return self.amount + self.lean
+
+    @property
+    def spread(self) -> int:
+        """How far from `likely` the bank's figure may be."""
+        return self.doubt - self.lean
+
+    def without(self, inside: Item) -> Item:
+        """What is left of a net once a flow has left it."""
+        rest = self._replace(amount=self.amount - inside.amount, doubt=max(self.doubt - inside.doubt, 0))
+        if (rest.amount < 0) == (self.amount < 0):
+            return rest
+        return rest._replace(at=self.turned_at, turned_at=self.at, leg=self.leg._replace(paying=rest.amount < 0))
 
     def describe(self) -> Text:
         name, size = movement_name(self.leg.channel, self.leg.kind), show(abs(self.amount))
@@ -54,6 +75,13 @@ def timed(ledger: Ledger, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(at=pl.Series(dues, dtype=pl.Int64).gather(rows["leg"] * 2 + (rows["amount"] >= 0)))
 
 
+def with_lean(ledger: Ledger, sums: pl.DataFrame) -> pl.DataFrame:
+    """On Connect, the part of the doubt that is not charges is the rate's band, which lies all to one side."""
+    connect = (ledger.legs["channel"] == "connect").gather(sums["leg"])
+    band = (pl.col("doubt") - pl.col("principal") // _CONNECT_CHARGES).clip(lower_bound=0)
+    return sums.with_columns(lean=pl.when(connect).then(band // 2).otherwise(0).cast(pl.Int64, strict=False))
+
+
 def windows(book: Book, ledger: Ledger) -> list[tuple[date, date] | None]:
     """By leg."""
     return [book.timings[entry.timing].window(entry.leg) for entry in ledger.entries]
@@ -65,8 +93,14 @@ class Items:
     def __init__(self, book: Book, ledger: Ledger, since: Mapping[int, int]) -> None:
         self._legs, self._windows = [entry.leg for entry in ledger.entries], windows(book, ledger)
         own, net_of_leg = pl.col("fund").is_in(list(since)), net_of_legs(ledger)
-        nets = timed(ledger, nets_of(ledger, ledger.sums.filter(own), net_of_leg))
-        nets = nets.with_columns(key=keys.of_nets(book, ledger, nets), is_net=True)
+        sums = with_lean(ledger, ledger.sums.filter(own))
+        nets = timed(ledger, nets_of(ledger, sums, net_of_leg))
+        facts = sums.select(
+            "fund", "lean", leg=net_of_leg.gather(sums["leg"]), dealt=ledger.legs["traded"].gather(sums["leg"])
+        )
+        nets = nets.join(facts.group_by("fund", "leg").agg(pl.sum("lean"), pl.max("dealt")), on=["fund", "leg"])
+        turned = timed(ledger, nets.with_columns(amount=-1 - pl.col("amount")))["at"]
+        nets = nets.with_columns(key=keys.of_nets(book, ledger, nets), is_net=True, turned_at=turned)
         singles = pl.concat([ledger.past.filter(own), ledger.singles.filter(own)])
         singles = timed(ledger, singles).with_columns(
             pl.col("source").cast(pl.String),
@@ -76,9 +110,9 @@ class Items:
         rows = pl.concat([nets.cast({"main_kind": pl.String}), singles], how="diagonal_relaxed")
         # The flows inside a net are expected when the net is.
         rows = rows.join(nets.select(net="key", net_at="at"), on="net", how="left", maintain_order="left")
-        rows = rows.with_columns(at=pl.coalesce("net_at", "at"), dealt_at="at")
+        rows = rows.with_columns(at=pl.coalesce("net_at", "at"))
         first = pl.col("fund").replace_strict(dict(since), return_dtype=pl.Int64)
-        rows = rows.filter(pl.col("at") >= first, pl.col("amount") != 0).sort("fund", "at", "key")
+        rows = rows.filter(pl.col("at") >= first, (pl.col("amount") != 0) | pl.col("is_net")).sort("fund", "at", "key")
         self._rows, self._at = rows, rows["at"].to_list()
         self._spans: dict[int, range] = {}
         start = 0
@@ -115,9 +149,12 @@ class Items:
             principal=row["principal"] or abs(row["amount"]),
             window=self._windows[row["leg"]],
             is_net=bool(row["is_net"]),
+            lean=row["lean"] or 0,
+            dealt=row["dealt"] if row["is_net"] else leg.traded,
+            turned_at=row["turned_at"] or 0,
         )
 
 
 def end_of(day: date) -> int:
     """The first stamp after the day."""
-    return (day.toordinal() - day_of(0).toordinal() + 1) * DAY
+    return stamp(day) + DAY

@@ -4,42 +4,26 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import date, timedelta
 from typing import NamedTuple
 
 import polars as pl
 
 from cashflow.book.book import Book
-from cashflow.core.clock import DAY, day_of
+from cashflow.core.clock import DAY, day_of, stamp
 from cashflow.core.findings import Check, Remark
 from cashflow.evidence import causes, tie_words
-from cashflow.evidence.gaps import Stretch, stretches, transfers
+from cashflow.evidence.debts import Owed, carried_over, written
+from cashflow.evidence.expected import Expected
+from cashflow.evidence.gaps import JUDGED, Stretch, stretches, transfers
 from cashflow.evidence.items import Item, Items, end_of, timed, windows
+from cashflow.evidence.today import BankLines, Today
 from cashflow.evidence.walk import Gap, Open, Walk
 from cashflow.flows.booked import Cancelled
 from cashflow.flows.ledger import Ledger
-from cashflow.ladder.corrections import BANKED, Added, Corrections, Mark
-from cashflow.terms.timing import Leg
+from cashflow.ladder.corrections import SETTLED, Corrections, Mark
 
-JUDGED = 4  # The stretches between the last five closes.
 _RECALLED = 20  # So many closes before a gap are walked, in case it only undoes one of theirs.
 _FAILS = pl.col("gap").abs() > pl.col("slack")
-
-
-class Owed(NamedTuple):
-    """A payment found still owed. It is written down, since a later book may have dropped the closes that show it."""
-
-    fund: str
-    key: str
-    cause: str
-    found: str  # The date of the close.
-    gap: int
-    amount: int
-    principal: int
-    channel: str
-    base: str
-    kind: str
-    ref: str | None
 
 
 class Witnesses(NamedTuple):
@@ -55,44 +39,49 @@ class Tied(NamedTuple):
     corrections: Corrections
     remarks: list[Remark]
     owed: list[Owed]
+    debited: set[str]  # The keys of payments that the bank may show already. Marking one settled stops it counting.
 
 
-def tie_out(book: Book, ledger: Ledger, witnesses: Witnesses) -> Tied:
-    if not book.settings.tie_out:
-        return Tied(Corrections(), [Check(None, "tie_out", "unchecked", tie_words.SWITCHED_OFF)], [])
+def tie_out(book: Book, ledger: Ledger, witnesses: Witnesses, now: int | None) -> Tied:
+    """Walks each fund that needs it through its closes, and then up to the bank's latest word."""
     several = book.tables["balances"].filter(pl.col("account") == "custody")["date"].n_unique() > 1
-    found = stretches(book, ledger) if several else None
+    found = stretches(book, ledger) if several and book.settings.tie_out else None
     walked = _to_walk(book, ledger, found) if found is not None else {}
-    carried = _carried(book, witnesses, ledger.tie_day.to_list())
-    funds = sorted({*walked, *carried})
-    since = {fund: walked[fund][0].start - 31 * DAY if fund in walked else book.horizon.start for fund in funds}
-    items = Items(book, ledger, since) if funds else None
-    optional = _optional(book, ledger, funds, witnesses.past_fills) if funds else {}
+    carried = carried_over(book, witnesses.owed, witnesses.cancelled, ledger.tie_day.to_list())
+    bank = BankLines(book)
+    marked = {mark.fund for mark in witnesses.marks.values() if mark.at >= book.horizon.start - _RECALLED * DAY}
+    funds = sorted({*walked, *carried, *bank.words, *(n for n, code in enumerate(book.codes) if code in marked)})
+    if not funds:
+        return Tied(Corrections(now=now), list(_checks(book, found, {})), [], set())
+
+    closed_at = [end_of(day) for day in book.funds["balance_date"]]
+    since = {fund: (walked[fund][0].start if fund in walked else closed_at[fund]) - 31 * DAY for fund in funds}
+    items, optional = Items(book, ledger, since), _optional(book, ledger, funds, witnesses.past_fills)
     known = {(owed.fund, owed.found) for owed in witnesses.owed}
     no_history = found is not None and not found["moves"].sum()
-
-    states, added, remarks, owed, failed = dict[str, str](), list[Added](), list[Remark](), list[Owed](), {}
-    for fund in funds if items else ():
-        assert items is not None
+    today, remarks, owed, failed = Today(book, bank, witnesses.marks, now), list[Remark](), list[Owed](), {}
+    for fund in funds:
         own, code = walked.get(fund, []), book.code(fund)
-        walk = Walk(fund, code, items, optional.get(fund, []), witnesses.marks)
+        walk = Walk(code, Expected(fund, items, optional.get(fund, [])), book.settings.tolerance)
         walk.open += carried.get(fund, [])
         for at, stretch in enumerate(own):
             # Where the neighbours of an old gap do not tie either, the book has dropped rows of those days.
             neighbours = [*own[max(at - 1, 0) : at], *own[at + 1 : at + 2]]
-            sound = stretch.age < JUDGED or any(abs(n.gap) <= n.slack for n in neighbours)
-            walk.step(stretch, sound or (code, str(day_of(stretch.stop - 1))) in known)
-        last_close = end_of(book.funds["balance_date"][fund])
-        added += _unpaid_fees(book, fund, walk, own)
-        walk.close_by_marks(last_close)
-        states |= {key: BANKED for key, item in walk.banked.items() if item.at >= last_close}
-        added += [_added(fund, left.item) for left in walk.open if _overdue(left)]
-        owed += [_written(code, left) for left in walk.open if left.owed]
-        gaps = [gap for gap in map(_still_open(walk), walk.gaps) if gap.found and gap.stretch.age < JUDGED]
+            watched = stretch.age < JUDGED or (code, str(day_of(stretch.stop - 1))) in known
+            lines = bank.between(fund, stretch) if watched or abs(stretch.gap) > stretch.slack else ()
+            walk.step(stretch, watched or any(abs(n.gap) <= n.slack for n in neighbours), lines)
+        due_again = list(_unpaid_fees(book, walk, own))
+        _close_by_marks(walk, witnesses.marks, closed_at[fund])
+        owed += [written(code, left) for left in walk.open if left.owed]
+        owed += today.follow(fund, walk, closed_at[fund], due_again)
+        gaps = [
+            gap for gap in map(_still_open(walk, closed_at[fund]), walk.gaps) if gap.found and gap.stretch.age < JUDGED
+        ]
         remarks += [tie_words.finding(code, gap, no_history) for gap in gaps]
         if gaps:
             failed[fund] = gaps[-1]
-    return Tied(Corrections(states, added), [*remarks, *_checks(book, found, failed)], owed)
+    remarks += [*today.remarks, *_checks(book, found, failed)]
+    return Tied(today.corrections(), remarks, owed, today.debited)
 
 
 def _to_walk(book: Book, ledger: Ledger, found: pl.DataFrame) -> dict[int, list[Stretch]]:
@@ -102,7 +91,9 @@ def _to_walk(book: Book, ledger: Ledger, found: pl.DataFrame) -> dict[int, list[
     fees = ledger.sums.filter(pl.Series(crossed, dtype=pl.Boolean).gather(ledger.sums["leg"]))
     oldest = pl.col("age").filter(pl.col("gap") > pl.col("slack")).max().fill_null(0).over("fund") + _RECALLED
     rows = found.filter(pl.col("age") <= oldest)
-    rows = rows.filter(_FAILS.any().over("fund") | pl.col("fund").is_in(fees["fund"].implode()))
+    rows = rows.filter(
+        _FAILS.any().over("fund") | pl.col("fund").is_in([*fees["fund"], *book.whole_days["fund"].unique()])
+    )
     walked = defaultdict(list)
     for fund, *fields in rows.select("fund", *Stretch._fields).iter_rows():
         walked[fund].append(Stretch(*fields))
@@ -118,68 +109,54 @@ def _optional(book: Book, ledger: Ledger, funds: list[int], past_fills: pl.DataF
     return found
 
 
-def _carried(book: Book, witnesses: Witnesses, first_closes: list[int]) -> dict[int, list[Open]]:
-    """What an earlier run found owed, from closes that this book no longer has."""
-    numbers = {code: number for number, code in enumerate(book.codes)} if witnesses.owed else {}
-    carried = defaultdict(list)
-    for owed in witnesses.owed:
-        fund, stop = numbers.get(owed.fund), end_of(date.fromisoformat(owed.found))
-        if fund is None or stop > (first_closes[fund] + 1) * DAY or _called_off(book, fund, owed, witnesses.cancelled):
+def _unpaid_fees(book: Book, walk: Walk, walked: list[Stretch]) -> Iterator[Item]:
+    """Those that the book takes as gone, though the closes run through their window and none shows them.
+
+    Inside its window, such a fee is simply due today. Afterwards it is a gap like any other.
+    """
+    for item in walk.expected.unseen if walked else ():
+        vouched = item.leg.channel == "direct" and not item.leg.product
+        if not (item.window and vouched) or item.key in walk.maybe_paid:
             continue
-        leg = Leg(owed.channel, date.fromisoformat(owed.base), owed.kind, paying=True)
-        item = Item(owed.key, stop - 1, -owed.amount, 0, leg, ref=owed.ref, principal=owed.principal)
-        carried[fund].append(Open(owed.cause, owed.gap, item, Stretch(stop - DAY, stop, 0, 0, owed.gap, 0, JUDGED)))
-    return carried
-
-
-def _called_off(book: Book, fund: int, owed: Owed, trades: Sequence[Cancelled]) -> bool:
-    """Whether the book has a cancelled row of that size, dated on that day or shortly before."""
-    cancelled = [(row.day, row.amount or 0) for row in trades if row.fund == fund]
-    for name in ("events", "registrar"):
-        cancelled += book.tables[name].filter(fund=fund, status="cancelled").select("date", "amount").rows()
-    base, slack = date.fromisoformat(owed.base), book.settings.tolerance + owed.principal // 500
-    return any(
-        base - timedelta(15) <= day <= base and abs(abs(amount) - owed.principal) <= slack for day, amount in cancelled
-    )
-
-
-def _unpaid_fees(book: Book, fund: int, walk: Walk, walked: list[Stretch]) -> Iterator[Added]:
-    """Inside its window, a fee that has not left is simply due today. Afterwards it is a gap like any other."""
-    for item in list(walk.unpaid_fees(walked)):
-        if item.window and item.window[1] >= book.as_of:
-            yield Added(
-                fund, item.key, item.leg._replace(base=book.as_of), item.amount, item.ref, item.source, item.line
-            )
+        first, last = item.window
+        if walked[0].start > stamp(first) or item.at >= walked[-1].stop or item.amount >= -book.settings.tolerance:
+            continue
+        if last >= book.as_of:
+            yield item._replace(leg=item.leg._replace(base=book.as_of))
         else:
-            stretch = next((s for s in walked if item.window and s.stop >= end_of(item.window[1])), walked[-1])
-            walk.late_fee(item, stretch)
+            walk.late_fee(item, next((stretch for stretch in walked if stretch.stop >= end_of(last)), walked[-1]))
 
 
-def _overdue(left: Open) -> bool:
-    return bool(left.owed) or (left.cause == causes.NOT_RECEIVED and left.stretch.age < JUDGED)
+def _close_by_marks(walk: Walk, marks: Mapping[str, Mark], closed_at: int) -> None:
+    """A payment that was found owed is let go once it is marked settled and the bank has closed since.
+
+    Until then it has left after the bank's figure. A mark made before the gap was seen does not overrule the bank.
+    """
+    for left in list(walk.open):
+        mark = marks.get(left.item.key)
+        if mark is None or mark.state != SETTLED or left.cause == causes.NOT_RECEIVED:
+            continue
+        if left.cause != causes.UNPAID or left.stretch.stop <= mark.at < closed_at:
+            walk.open.remove(left)
+            walk.expected.bank([left.item] * (left.cause == causes.PERHAPS_PAID))
 
 
-def _added(fund: int, item: Item) -> Added:
-    return Added(fund, item.key, item.leg._replace(overdue=True), item.amount, item.ref, item.source, item.line)
-
-
-def _written(code: str, left: Open) -> Owed:
-    item, found = left.item, str(day_of(left.stretch.stop - 1))
-    where = item.leg.channel, str(item.leg.base), item.leg.kind
-    return Owed(code, item.key, left.cause, found, left.gap, left.owed, item.principal, *where, item.ref)
-
-
-def _still_open(walk: Walk) -> Callable[[Gap], Gap]:
+def _still_open(walk: Walk, closed_at: int) -> Callable[[Gap], Gap]:
     """A receipt that came early is worth a word only while the book still expects it."""
+
+    still = set(walk.open)
 
     def stands(left: Open) -> bool:
         early = left.cause == causes.CAME_EARLY
-        return left.item.at >= walk.reached if early else left in walk.open
+        return left.item.at >= closed_at and not left.stretch.is_today if early else left in still
 
     return lambda gap: gap._replace(found=list(filter(stands, gap.found)))
 
 
 def _checks(book: Book, found: pl.DataFrame | None, failed: Mapping[int, Gap]) -> Iterator[Check]:
+    if not book.settings.tie_out and not failed:
+        yield Check(None, "tie_out", "unchecked", tie_words.SWITCHED_OFF)
+        return
     last = {} if found is None else dict(found.filter(age=0).select("fund", "gap").iter_rows())
     for fund, day in enumerate(book.funds["balance_date"]):
         code = book.code(fund)

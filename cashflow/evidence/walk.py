@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cashflow.core.clock import DAY, day_of
 from cashflow.evidence import causes
 from cashflow.evidence.causes import Suspect
+from cashflow.evidence.expected import Expected
 from cashflow.evidence.gaps import Stretch
-from cashflow.evidence.items import Item, Items, end_of
-from cashflow.ladder.corrections import SETTLED, Mark
+from cashflow.evidence.items import Item, end_of
+from cashflow.evidence.matching import Line, match
 from cashflow.terms.timing import Leg
 
-_AHEAD = 45 * DAY  # Cash that is due later than this is not taken to have moved early.
+_SOON = 5 * DAY
+_RECONSIDERED = 10  # A gap is compared with so many earlier ones as a whole.
 _QUIET = (causes.EXPECTED, causes.CLOSES)
-_NETTED_BY_DEAL = ("exchange", "connect")  # Their base date is the day of the deal.
+_UNSURE = (causes.PERHAPS_PAID, causes.BANK_HAS_LESS, causes.BANK_HAS_MORE)
 
 
 class Open(NamedTuple):
@@ -38,136 +40,184 @@ class Gap(NamedTuple):
     found: list[Open]
 
 
+class Guess(NamedTuple):
+    """A cause is a guess until the next closes bear it out, so it is kept in a form that can be taken back."""
+
+    gap: Gap
+    whole: int  # The gap before any guess.
+    slack: int
+    banked: list[Item]
+    closed: list[Open]
+
+
 class Walk:
-    def __init__(self, fund: int, code: str, items: Items, optional: Sequence[Item], marks: Mapping[str, Mark]) -> None:
-        """`optional` is cash that the book does not vouch for, but that is no surprise if it has moved."""
-        self._fund, self._code, self._items, self._marks = fund, code, items, marks
-        self.unseen = [*items.windowed(fund), *optional]
+    def __init__(self, code: str, expected: Expected, tolerance: int) -> None:
+        self._code, self.expected, self._tolerance = code, expected, tolerance
+        self._guesses: list[Guess] = []
         self.open: list[Open] = []
-        self.banked: dict[str, Item] = {}  # Seen at the bank ahead of its day.
         self.gaps: list[Gap] = []
-        self.reached = 0
+        self.stray: list[Line] = []  # The last stretch's lines that match nothing.
+        self.maybe_paid: set[str] = set()  # Fees that some gap had room for.
 
-    def step(self, stretch: Stretch, thorough: bool = True) -> None:
-        """Without `thorough`, only a single exact cause counts: the book may not be whole so far back."""
-        self.reached = stretch.stop
-        ahead = [item for item in self.banked.values() if not item.window and stretch.start <= item.at < stretch.stop]
-        gap = stretch.gap + sum(item.amount for item in ahead)
-        slack = stretch.slack - sum(item.doubt for item in ahead)
-        fees = [Suspect(causes.EXPECTED, i.amount, i, i.doubt, -i.amount) for i in self._in_window(stretch)]
-        if abs(gap) <= slack:
-            # A fee within the slack is taken as paid only if it leaves next to nothing unexplained.
-            paid = causes.explain(gap, 0, fees, 0) if gap and fees else None
-            self._apply(stretch, paid or [])
-            return
-        chosen = causes.explain(gap, slack, fees, 0) if fees and not self._rivals(gap, stretch) else None
-        if chosen is None:
-            due = self._due(stretch)
-            chosen = causes.explain(gap, slack, [*fees, *self._suspects(stretch, due)], 3 if thorough else 1)
-            if chosen is None:
-                self._unknown(stretch, gap, due if thorough else [], fees)
+    def step(self, stretch: Stretch, thorough: bool = True, lines: Sequence[Line] = ()) -> None:
+        """Without `thorough`, only a single cause counts: the book may not be whole so far back."""
+        self.stray = []
+        if lines:
+            self._match(stretch, lines)
+            due = [item for item in self.expected.due(stretch) if item.net is None]
+            unlisted = stretch.after - stretch.before - sum(line.amount for line in lines)
+            if abs(unlisted) <= self._tolerance:
+                self._nothing_else_moved(stretch, due if thorough else [])
                 return
-        if found := self._apply(stretch, chosen):
-            self.gaps.append(Gap(stretch, gap - sum(s.gap for s in chosen if s.cause in _QUIET), found))
+            gap, lean = unlisted - sum(item.amount for item in due), sum(item.lean for item in due)
+            slack = self._tolerance + sum(item.doubt for item in due)
+        else:
+            early = self.expected.shown_early(stretch)
+            gap, lean = (
+                stretch.gap + sum(item.amount for item in early),
+                stretch.lean - sum(item.lean for item in early),
+            )
+            slack = stretch.slack - sum(item.doubt for item in early)
+        self._explain(stretch, gap, slack, lean, thorough)
 
-    def _rivals(self, gap: int, stretch: Stretch) -> bool:
-        return any(item.amount == -gap for item in self._due(stretch))
+    def _explain(self, stretch: Stretch, gap: int, slack: int, lean: int, thorough: bool) -> None:
+        free, spread = self.expected.in_window(stretch), slack - lean
+        # A transfer that the balances show between these very closes did happen, whatever else did.
+        days = day_of(stretch.start), day_of(stretch.stop - 1)
+        shown = [
+            i
+            for i in free
+            if i.leg.channel == "reserve" and i.window and days[0] <= i.window[0] <= i.window[1] <= days[1]
+        ]
+        moved = sum(item.amount for item in shown)
+        if shown and (abs(gap) > slack or abs(gap - moved - lean) < abs(gap - lean)):
+            self.expected.bank(shown)
+            gap, free = gap - moved, self.expected.in_window(stretch)
+        fees = _expected(free)
+        if abs(gap) <= slack:
+            # A fee that the estimates could hide is taken as paid only if they cannot account for the gap.
+            paid = causes.as_expected(gap - lean, spread if abs(gap - lean) > spread else 0, fees)
+            self.expected.bank(suspect.item for suspect in paid or ())
+            self.maybe_paid |= {item.key for item in free if gap - item.amount <= slack + item.doubt}
+            return
+        due = self.expected.due(stretch)
+        if self._undoes_earlier(stretch, gap - lean, spread, due):
+            return
+        suspects = [*fees, *self._suspects(stretch, due)]
+        chosen = causes.explain(gap - lean, spread, self._tolerance, suspects, 3 if thorough else 1)
+        if chosen is None and stretch.is_today and stretch.before == stretch.after:
+            self._nothing_else_moved(stretch, [item for item in due if item.net is None])
+            return
+        if chosen is None:
+            self.maybe_paid |= {item.key for item in free}
+        banked = [s.item for s in chosen or () if s.cause in (causes.EXPECTED, causes.CAME_EARLY)]
+        closing = {s.item.key for s in chosen or () if s.cause == causes.CLOSES}
+        closed = [left for left in self.open if left.item.key in closing]
+        found = [Open(s.cause, s.gap, s.item, stretch, spread + s.doubt) for s in chosen or () if s.cause not in _QUIET]
+        found = [self._unknown(stretch, gap, due if thorough else [])] if chosen is None else found
+        self.expected.bank(banked)
+        self.open = [left for left in self.open if left not in closed]
+        self.open += [left for left in found if left.cause != causes.CAME_EARLY]
+        if found:
+            self.gaps.append(Gap(stretch, gap - sum(s.gap for s in chosen or () if s.cause in _QUIET), found))
+            self._guesses.append(Guess(self.gaps[-1], gap - lean, spread, banked, closed))
 
-    def _in_window(self, stretch: Stretch) -> Iterator[Item]:
-        first, last = day_of(stretch.start), day_of(stretch.stop - 1)
-        return (item for item in self.unseen if item.window and item.window[0] <= last and first <= item.window[1])
+    def _undoes_earlier(self, stretch: Stretch, gap: int, slack: int, due: list[Item]) -> bool:
+        """Whether the gap is the opposite of an earlier one, or of the last few together, whatever was made of them."""
+        standing = [
+            guess
+            for guess in self._guesses[-_RECONSIDERED:]
+            if all(left in self.open or left.item.at >= stretch.start for left in guess.gap.found)
+        ]
+        for earlier in [*([guess] for guess in reversed(standing)), standing[-2:], standing[-3:]] if standing else ():
+            guessed = [item for guess in earlier for item in guess.banked]
+            named = {left.item.key for guess in earlier for left in guess.gap.found}
+            if any(item.amount == -gap and item.key not in named for item in due):
+                continue  # That payment fits as well, and leaves less cash.
+            early = sum(item.likely for item in guessed if not item.window and item.at < stretch.stop)
+            free = [
+                *self.expected.in_window(stretch, *(g.gap.stretch for g in earlier)),
+                *(i for i in guessed if i.window),
+            ]
+            total, room = gap - early + sum(g.whole for g in earlier), slack + sum(g.slack for g in earlier)
+            if (paid := causes.as_expected(total, min(room, abs(gap) // 2), _expected(free))) is not None:
+                for guess in earlier:
+                    self._take_back(guess)
+                self.expected.bank(suspect.item for suspect in paid)
+                return True
+        return False
 
-    def _pending(self, first: int, stop: int) -> list[Item]:
-        items = self._items.between(self._fund, first, stop)
-        return [i for i in items if not i.window and i.key not in self.banked and i.net not in self.banked]
-
-    def _due(self, stretch: Stretch) -> list[Item]:
-        return [item for item in self._pending(stretch.start, stretch.stop) if not item.leg.overdue]
+    def _take_back(self, guess: Guess) -> None:
+        self._guesses.remove(guess)
+        self.gaps.remove(guess.gap)
+        self.open = [*(left for left in self.open if left not in guess.gap.found), *guess.closed]
+        for item in guess.banked:
+            self.expected.banked.pop(item.key, None)
 
     def _suspects(self, stretch: Stretch, due: list[Item]) -> Iterator[Suspect]:
-        early = {left.item.key: left for left in self.open if left.cause == causes.PERHAPS_PAID}
-        for item in due:
-            if item.key not in early:
-                cause = causes.UNPAID if item.amount < 0 else causes.NOT_RECEIVED
-                yield Suspect(cause, -item.amount, item, cash=min(item.amount, 0))
+        early = {left.item.key for left in self.open if left.cause == causes.PERHAPS_PAID}
+        for item in (item for item in due if item.key not in early):
+            cause = causes.UNPAID if item.amount < 0 else causes.NOT_RECEIVED
+            yield Suspect(cause, -item.likely, item, cash=min(item.amount, 0))
         for left in self.open:
-            yield Suspect(causes.CLOSES, -left.gap, left.item, left.doubt, left.owed)
-        last = day_of(stretch.stop - 1)
-        overdue = [item for item in self._pending(stretch.start, stretch.stop) if item.leg.overdue]
-        for item in (*overdue, *self._pending(stretch.stop, stretch.stop + _AHEAD)):
-            dealt = item.leg.base if item.is_net and item.leg.channel in _NETTED_BY_DEAL else item.leg.traded
-            if item.key in early or (dealt and dealt > last):
-                continue
-            if item.amount < 0:
-                yield Suspect(causes.PERHAPS_PAID, item.amount, item, item.doubt)
-            else:
-                yield Suspect(causes.CAME_EARLY, item.amount, item, item.doubt, 0 if item.leg.overdue else -item.amount)
-
-    def _apply(self, stretch: Stretch, chosen: list[Suspect]) -> list[Open]:
-        found = []
-        for cause, gap, item, doubt, _ in chosen:
-            if cause == causes.CLOSES:
-                self.open = [left for left in self.open if left.item.key != item.key]
-                continue
-            if cause in (causes.EXPECTED, causes.CAME_EARLY):
-                self.banked[item.key] = item
-                self.unseen = [other for other in self.unseen if other.key != item.key]
-            if cause == causes.PERHAPS_PAID and self._marked(item):
-                self.banked[item.key] = item
-            elif cause != causes.EXPECTED:
-                found.append(Open(cause, gap, item, stretch, doubt + item.doubt))
-        self.open += [left for left in found if left.cause != causes.CAME_EARLY]
-        return found
-
-    def _marked(self, item: Item) -> bool:
-        mark = self._marks.get(item.key)
-        return mark is not None and mark.state == SETTLED
-
-    def _unknown(self, stretch: Stretch, gap: int, due: list[Item], fees: list[Suspect]) -> None:
-        """The bank's lower figure stands. Its higher one may hide any of the payments that were due."""
-        # A transfer that the balances show on these very days did happen, whatever else did.
-        days = day_of(stretch.start), day_of(stretch.stop - 1)
-        shown = [s for s in fees if s.item.leg.channel == "reserve" and s.item.window and s.item.window[1] == days[1]]
-        self._apply(stretch, shown)
-        gap -= sum(suspect.gap for suspect in shown)
-        split = {item.net for item in due}
-        payments = sum(-item.amount for item in due if item.amount < 0 and item.key not in split)
-        key, owed = f"{self._code}-{days[1]:%Y%m%d}-gap", min(max(gap, 0), payments)
-        item = Item(key, stretch.stop - 1, -owed, 0, Leg("direct", days[1], "unexplained", paying=True))
-        cause = causes.BANK_HAS_MORE if gap > 0 else causes.BANK_HAS_LESS
-        self.open.append(Open(cause, gap, item, stretch, stretch.slack))
-        self.gaps.append(Gap(stretch, gap, self.open[-1:]))
-
-    def close_by_marks(self, last_word: int) -> None:
-        """A mark settles a payment once the bank has spoken since. Before that, it has left after the bank's figure."""
-
-        def closed(left: Open) -> bool:
-            if not self._marked(left.item) or left.cause == causes.NOT_RECEIVED:
-                return False
-            return left.cause != causes.UNPAID or self._marks[left.item.key].at < last_word
-
-        self.open = [left for left in self.open if not closed(left)]
-
-    def unpaid_fees(self, walked: Sequence[Stretch]) -> Iterator[Item]:
-        """Those that the book takes as gone, though the closes run through their window and none shows them."""
-        for item in self.unseen:
-            if not item.window or item.leg.channel != "direct" or item.leg.product or self._marked(item):
-                continue
-            first, stop = end_of(item.window[0]) - DAY, end_of(item.window[1])
-            within = [stretch for stretch in walked if stretch.start < stop and first < stretch.stop]
-            covered = bool(within) and within[0].start <= first and item.at < walked[-1].stop
-            hidden = any(stretch.slack >= -item.amount for stretch in within) or any(
-                left.cause == causes.BANK_HAS_LESS and left.stretch in within and left.gap * 2 <= item.amount
-                for left in self.open
+            yield Suspect(
+                causes.CLOSES, -left.gap, left.item, left.item.spread if left.item.amount else left.doubt, left.owed
             )
-            if covered and not hidden:
-                yield item
+        for item in (item for item in self.expected.dealt(stretch) if item.key not in early):
+            far = item.at >= stretch.stop + _SOON
+            if item.leg.overdue and item.at < stretch.stop:
+                yield from _expected([item])
+            elif item.at >= stretch.stop and item.amount < 0:
+                yield Suspect(causes.PERHAPS_PAID, item.likely, item, item.spread, 0, far)
+            elif item.at >= stretch.stop:
+                yield Suspect(
+                    causes.CAME_EARLY, item.likely, item, item.spread, -item.amount * (not item.leg.overdue), far
+                )
+
+    def _unknown(self, stretch: Stretch, gap: int, due: list[Item]) -> Open:
+        """The bank's lower figure stands. Its higher one may hide any of the payments that were due."""
+        split, day = {item.net for item in due}, day_of(stretch.stop - 1)
+        payments = sum(-item.amount for item in due if item.amount < 0 and item.key not in split)
+        leg, owed = Leg("direct", day, "unexplained", paying=True), min(max(gap, 0), payments)
+        item = Item(f"{self._code}-{day:%Y%m%d}-gap", stretch.stop - 1, -owed, stretch.slack - self._tolerance, leg)
+        return Open(causes.BANK_HAS_MORE if gap > 0 else causes.BANK_HAS_LESS, gap, item, stretch, stretch.slack)
+
+    def _match(self, stretch: Stretch, lines: Sequence[Line]) -> None:
+        owed = [left.item for left in self.open if left.item.amount and left.cause != causes.PERHAPS_PAID]
+        items = [*self.expected.dealt(stretch), *owed, *self.expected.in_window(stretch)]
+        seen, stray = match(lines, items, stretch.stop, end_of(day_of(stretch.stop - 1)), self._tolerance)
+        closed = {item.key for item in owed} & {item.key for item in seen}
+        self.expected.bank(item for item in seen if item.key not in closed)
+        self.open = [left for left in self.open if left.item.key not in closed]
+        self.stray = [line for line in stray if not self._closes(line.amount, 0)]
+        if not stretch.is_today and abs(total := sum(line.amount for line in self.stray)) > self._tolerance:
+            self.open.append(self._unknown(stretch, total, []))
+            self.gaps.append(Gap(stretch, total, self.open[-1:]))
+
+    def _closes(self, gap: int, doubt: int) -> bool:
+        """Closes the earlier gap of unsure cause that this is the opposite of, if there is one."""
+        for left in (left for left in self.open if left.cause in _UNSURE):
+            if abs(left.gap + gap) <= min(self._tolerance + doubt + left.doubt, abs(gap) // 10):
+                self.open.remove(left)
+                return True
+        return False
+
+    def _nothing_else_moved(self, stretch: Stretch, due: Sequence[Item]) -> None:
+        found = [
+            Open(causes.UNPAID if item.amount < 0 else causes.NOT_RECEIVED, -item.likely, item, stretch, item.spread)
+            for item in due
+            if item.amount and not self._closes(-item.amount, item.doubt)
+        ]
+        self.open += [left for left in found if stretch.is_today or abs(left.gap) > self._tolerance]
+        if found and not stretch.is_today:
+            self.gaps.append(Gap(stretch, sum(left.gap for left in found), found))
 
     def late_fee(self, item: Item, stretch: Stretch) -> None:
         """A fee whose window has passed is owed, unless the bank has since been short by as much."""
-        for left in self.open:
-            if left.cause == causes.BANK_HAS_LESS and abs(left.gap - item.amount) <= left.doubt + item.doubt:
-                self.open.remove(left)
-                return
-        self.open.append(Open(causes.UNPAID, -item.amount, item, stretch, item.doubt))
-        self.gaps.append(Gap(stretch, -item.amount, self.open[-1:]))
+        if not self._closes(-item.amount, item.doubt):
+            self.open.append(Open(causes.UNPAID, -item.amount, item, stretch, item.doubt))
+            self.gaps.append(Gap(stretch, -item.amount, self.open[-1:]))
+
+
+def _expected(items: Sequence[Item]) -> list[Suspect]:
+    return [Suspect(causes.EXPECTED, item.amount, item, item.doubt, -item.amount) for item in items]

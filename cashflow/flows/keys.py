@@ -8,14 +8,7 @@ import polars as pl
 
 from cashflow.book.book import Book
 from cashflow.flows.ledger import Ledger
-
-
-def net_name(net: str | None) -> str | None:
-    """A net's key without its fund: "registrar/2026-12-21/out" gives "20261221-registrar-out"."""
-    if net is None:
-        return None
-    channel, day, *rest = net.replace("-", "").split("/")
-    return "-".join((day, channel, *rest))
+from cashflow.flows.net_names import net_name
 
 
 def of_nets(book: Book, ledger: Ledger, nets: pl.DataFrame) -> pl.Series:

@@ -74,9 +74,9 @@ class Ledger:
         self._book, self.refused = book, Problems()
         self.entries: list[Entry] = []
         self.balance_day = book.funds["balance_date"].to_physical()
-        closes = book.tables["balances"].filter(pl.col("account") == "custody")
-        firsts = closes.group_by("fund").agg(pl.min("date")).sort("fund")["date"].to_physical()
-        self.tie_day = firsts if book.settings.tie_out else self.balance_day
+        closes = book.tables["balances"].filter(pl.col("account") == "custody").group_by("fund").agg(pl.min("date"))
+        firsts = self.balance_day.clone().scatter(closes["fund"], closes["date"].to_physical())
+        self.tie_day = firsts.clip(upper_bound=self.balance_day) if book.settings.tie_out else self.balance_day
         self._past = [pl.DataFrame(schema=ROW)]
         self._numbers: dict[Entry, int] = {}
         self._last_days: list[int] = []

@@ -9,7 +9,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from cashflow.core.clock import beijing, day_of
+from cashflow.core.clock import beijing, day_of, stamp_of
 from cashflow.core.errors import CashflowError, Invalid
 from cashflow.core.text import Text, clip
 from cashflow.flows.held import Hold
@@ -194,9 +194,10 @@ class Gate:
         trying: dict[str, Cash] = {}
         for number, (_, order) in enumerate(basket, 1):
             position = self._position(state, order.fund)
-            cash = trying.get(order.fund, position.cash)
+            cash, doubts = position.at(stamp_of(now))
+            cash = trying.get(order.fund, cash)
             try:
-                answer, priced = decide(order, position.pricer, cash, position.doubts, now)
+                answer, priced = decide(order, position.pricer, cash, doubts, now)
             except Invalid as error:
                 raise (refusals.in_basket(error, number) if len(basket) > 1 else error) from None
             if answer and priced and order.paying and number < len(basket):

@@ -10,14 +10,16 @@ import time
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.errors import Unavailable
 from cashflow.core.money import to_decimal
 from cashflow.core.text import Text
 from cashflow.flows.held import Hold, Seen
 from cashflow.flows.order import Order
 from cashflow.flows.plan import Shape
+from cashflow.ladder.corrections import CLEAR, Mark
 from cashflow.store.format_numbers import HOLDS_FORMAT, check_version
 
 T = TypeVar("T")
@@ -45,6 +47,18 @@ COMMIT;
 _HOLD = "SELECT terms, order_id, hkd_rate, filled_fen, released FROM holds"
 _NOTHING_SEEN = Seen(0, 0)
 _LIVE = "(day = :day OR (day < :day AND filled_fen > 0 AND last_day >= :since))"
+
+
+class MarkEffect(NamedTuple):
+    """A mark, with what it changes in the forecast that it was made on. So the next check needs no rerun."""
+
+    key: str
+    state: str
+    fund: str
+    amount: int
+    was_at: int | None  # When the forecast counts it, if it does.
+    now_at: int | None  # When it counts with the mark, if it does.
+    inside: str | None = None  # The date of the interbank net that it leaves.
 
 
 class Busy(Unavailable):
@@ -186,6 +200,29 @@ class Holds:
         query = "SELECT DISTINCT day FROM holds WHERE day BETWEEN ? AND ?"
         return [date.fromisoformat(day) for (day,) in self._run(query, (str(today - _GRACE), str(today)))]
 
+    def marks(self, today: date) -> dict[str, Mark]:
+        """The last word of the desk on each key."""
+        query = "SELECT order_id, at, fund, detail FROM events WHERE action = 'mark' AND day <= ? ORDER BY seq"
+        marks = {
+            key: Mark(json.loads(detail)["state"], stamp_of(beijing(at)), fund)
+            for key, at, fund, detail in self._run(query, (str(today),))
+        }
+        return {key: mark for key, mark in marks.items() if mark.state != CLEAR}
+
+    def mark_effects(
+        self, today: date, after: int, fund: str | None = None, key: str | None = None
+    ) -> list[MarkEffect]:
+        """Of one fund or one key, since an event."""
+        query = (
+            "SELECT detail FROM events WHERE seq > ? AND day <= ? AND action = 'mark' AND (fund = ? OR order_id = ?)"
+        )
+        rows = self._run(f"{query} ORDER BY seq", (after, str(today), fund, key))
+        return [MarkEffect(**json.loads(detail)) for (detail,) in rows]
+
+    def marks_since(self, today: date, after: int) -> dict[str, str]:
+        query = "SELECT order_id, detail FROM events WHERE seq > ? AND day = ? AND action = 'mark' ORDER BY seq"
+        return {key: json.loads(detail)["state"] for key, detail in self._run(query, (after, str(today)))}
+
     def last_fill(self, today: date, order_id: str) -> Hold | None:
         found = self._holds("day <= ? AND order_id = ? AND filled_fen > 0 ORDER BY day DESC", (str(today), order_id))
         return found[0] if found else None
@@ -226,6 +263,7 @@ class Holds:
     def events(self, today: date) -> list[dict[str, Any]]:
         query = "SELECT at, action, order_id, fund, amount_fen, detail FROM events WHERE day = ? ORDER BY seq"
         return [
-            {"at": at, "action": action, "order_id": name, "fund": fund, "amount": to_decimal(fen), "detail": detail}
+            {"at": at, "action": action, "order_id": name, "fund": fund, "amount": to_decimal(fen)}
+            | {"detail": json.loads(detail)["state"] if action == "mark" else detail}
             for at, action, name, fund, fen, detail in self._run(query, (str(today),))
         ]

@@ -5,20 +5,30 @@ from __future__ import annotations
 from collections import defaultdict
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 from cashflow.core.money import to_decimal
 from cashflow.flows.held import Hold, Portion, lots
 from cashflow.flows.own_trades import Matching
 from cashflow.gate.answers import HoldStatus
-from cashflow.gate.holds import Holds
+from cashflow.gate.holds import Holds, MarkEffect
+from cashflow.ladder.corrections import CLEAR
+from cashflow.ladder.whatif import Cash
 from cashflow.store.gate_state import State
+from cashflow.terms.timing import Leg
+
+
+class Standing(NamedTuple):
+    cash: Cash
+    doubts: list[str]
 
 
 class Position:
     """It applies only the holds that changed since it last looked, so a check does not slow as they grow."""
 
     def __init__(self, state: State, fund: str) -> None:
-        self.cash, self.doubts, self._dealt = state.forecast(fund)
+        self.cash, self._doubts, self._dealt, self._awaited = state.forecast(fund)
+        self._marked: dict[str, MarkEffect] = {}
         self.pricer = state.pricer(fund)
         self._state, self._fund = state, fund
         self._applied: dict[tuple[date, str], Portion] = {}
@@ -50,7 +60,32 @@ class Position:
             self.cash.remove(lot.flows)
         for lot in lots(after, self.pricer):
             self.cash.add(lot.flows)
+        for effect in holds.mark_effects(today, max(self.seen, self._state.last_event), self._fund):
+            self._mark(effect)
         self.seen = last_event
+
+    def _mark(self, effect: MarkEffect) -> None:
+        earlier = self._marked.get(effect.key)
+        was_at = earlier.now_at if earlier else effect.was_at
+        if was_at is not None and effect.inside and not earlier:
+            leg = Leg("interbank", date.fromisoformat(effect.inside), "other", effect.amount < 0)
+            self.cash.remove([(self.pricer.timing.route(leg), effect.amount)])
+        elif was_at is not None:
+            self.cash.move(was_at, -effect.amount)
+            self.cash.close_net(effect.key)
+        if effect.now_at is not None:
+            self.cash.move(effect.now_at, effect.amount)
+        self._marked[effect.key] = effect
+
+    def at(self, now: int) -> Standing:
+        """Without the receipts that have fallen due by then, and that neither the bank nor the desk has confirmed."""
+        cash, doubts = self.cash, self._doubts
+        for key, at, amount in self._awaited:
+            if at <= now and (key not in self._marked or self._marked[key].state == CLEAR):
+                cash, doubts = cash.copy() if cash is self.cash else cash, sorted({*doubts, "unconfirmed"})
+                cash.move(at, -amount)
+                cash.close_net(key)
+        return Standing(cash, doubts)
 
     def is_settled(self, hold: Hold) -> bool:
         """Whether the fund's balance already holds all that it did."""

@@ -14,14 +14,14 @@ from cashflow.core.money import show
 from cashflow.core.names import KINDS, movement_name
 from cashflow.core.text import Text
 from cashflow.ladder.balances import Ladder, spells
-from cashflow.ladder.corrections import LATE
+from cashflow.ladder.corrections import DUE, LATE
 from cashflow.ladder.movements import IN_HORIZON, LATER
 
 
 def shortfalls(ladder: Ladder) -> pl.DataFrame:
     """Each spell below zero, with the largest payment of its first minute and the first receipt after it."""
     found = spells(ladder.steps.with_columns(gap=-pl.col("balance")))
-    moves = ladder.shown.filter(pl.col("fund").is_in(found["fund"].implode()))
+    moves = ladder.to_move.filter(pl.col("fund").is_in(found["fund"].implode()))
     causes = (
         moves.filter(pl.col("amount") < 0)
         .sort("amount", "movement_id")
@@ -120,6 +120,7 @@ def _prefund(book: Book, ladder: Ladder, positions: pl.DataFrame) -> list[Findin
         pl.Series(covered).gather(movements["leg"]),
         pl.col("amount") < 0,
         pl.col("falls").is_in([IN_HORIZON, LATER]),
+        pl.col("state") == DUE,
     )
     payable = payable.with_columns(date=pl.max_horizontal("base", pl.lit(book.as_of)))
     found = (
@@ -140,18 +141,24 @@ def _prefund(book: Book, ladder: Ladder, positions: pl.DataFrame) -> list[Findin
 
 
 def _overdue(book: Book, ladder: Ladder) -> list[Finding]:
-    ledger, findings = ladder.ledger, []
-    rows = ledger.select(ledger.rows, pl.col("overdue"), "kind")
-    states = ladder.movements.all.filter(pl.col("state") != LATE).select("fund", "leg", "amount")
-    rows = rows.join(states, on=states.columns, how="anti", maintain_order="left")
-    for fund, leg, amount, source, line, kind in rows["fund", "leg", "amount", "source", "line", "kind"].iter_rows():
-        entry = ledger.entries[leg]
-        name, place, size = KINDS[kind], f"{source}:{line}" if line else entry.key, show(abs(amount))
+    """What the bank has missed by no more than the tolerance is late too, but is not worth an alert."""
+    late = ladder.movements.all.filter(
+        pl.col("state") == LATE, pl.col("overdue") | (pl.col("amount").abs() > book.settings.tolerance)
+    )
+    if late.is_empty():
+        return []
+    rows = ladder.ledger.singles.select("fund", "leg", "amount", "ref", "source", "line")
+    alike = ["fund", "leg", "amount", "ref", "nth"]
+    late, rows = (r.with_columns(nth=pl.int_range(pl.len()).over(alike[:-1])) for r in (late, rows))
+    findings = []
+    for row in late.join(rows, on=alike, how="left", nulls_equal=True, maintain_order="left").iter_rows(named=True):
+        name, size, key = KINDS[row["main_kind"]], show(abs(row["amount"])), row["key"]
+        place = f"{row['source']}:{row['line']}, {key}" if row["line"] else key
         text = Text(f"Overdue: {name.en} of {size} ({place}).", f"逾期：{name.zh} {size}（{place}）。")
-        due = time_of(entry.route.pay.at) if amount < 0 else None
+        due = time_of(row["at"]) if row["amount"] < 0 else None
         paid = Text(f"It is counted as due today at {due}.", f"按今日 {due} 应付计入。")
         text = text.then(paid if due else Text("It is not counted until it arrives.", "到账前不计入。"))
-        findings.append(Finding("overdue", book.code(fund), book.as_of, text, abs(amount), due))
+        findings.append(Finding("overdue", book.code(row["fund"]), book.as_of, text, abs(row["amount"]), due))
     return findings
 
 
@@ -168,5 +175,7 @@ def _stale(book: Book, ladder: Ladder) -> list[Finding]:
                 f"最新余额是 {day} 的，而非 {last}。日初余额假定此后的收付均已如期发生，且其间没有备付金调整。",
             ),
         )
-        for fund, day in book.funds.filter(pl.col("balance_date") < last).select("fund", "balance_date").iter_rows()
+        for fund, day in book.funds.filter((pl.col("balance_date") < last) | pl.col("balance_at").is_not_null())
+        .select("fund", "balance_date")
+        .iter_rows()
     ]

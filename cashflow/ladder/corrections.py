@@ -9,6 +9,7 @@ from cashflow.terms.timing import Leg
 
 # A movement's state. One that is BANKED is in the last close already, so no table shows it.
 DUE, SETTLED, LATE, BANKED = "due", "settled", "late", "banked"
+CLEAR = "clear"  # A mark that withdraws the one before.
 
 
 class Mark(NamedTuple):
@@ -16,6 +17,7 @@ class Mark(NamedTuple):
 
     state: str
     at: int
+    fund: str
 
 
 class Added(NamedTuple):
@@ -30,6 +32,16 @@ class Added(NamedTuple):
     line: int | None = None
 
 
+class Word(NamedTuple):
+    """The bank's latest word on a fund today."""
+
+    at: int
+    balance: int
+
+
 class Corrections(NamedTuple):
     states: Mapping[str, str] = {}  # By key.
     added: Sequence[Added] = ()
+    words: Mapping[int, Word] = {}  # By fund.
+    moved: Mapping[str, int] = {}  # By key: when cash moves that a mark has settled, or has made owed at once.
+    now: int | None = None

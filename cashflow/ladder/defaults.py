@@ -28,7 +28,7 @@ class Default(NamedTuple):
 
 
 def defaults(book: Book, ladder: Ladder) -> list[Default]:
-    missed = ladder.shown.filter(pl.col("channel") == "exchange", pl.col("amount") < 0, pl.col("balance") < 0)
+    missed = ladder.to_move.filter(pl.col("channel") == "exchange", pl.col("amount") < 0, pl.col("balance") < 0)
     missed = missed.group_by("fund", "at", maintain_order=True).agg(pl.sum("amount"), pl.first("balance"))
     found = []
     for fund, at, amount, balance in missed.iter_rows():

@@ -97,7 +97,8 @@ def _large_redemptions(book: Book, ladder: Ladder) -> list[Finding]:
 def _ipo_last(book: Book, ladder: Ladder) -> list[Finding]:
     """Cash serves the rest of the day first, so the IPO bears whatever the day then lacks."""
     ipo = pl.col("main_kind") == "ipo"
-    moves = ladder.shown.filter(pl.col("fund").is_in(ladder.shown.filter(ipo)["fund"].implode()))
+    moves = ladder.to_move
+    moves = moves.filter(pl.col("fund").is_in(moves.filter(ipo)["fund"].implode()))
     if moves.is_empty():
         return []
     paid = -pl.when(ipo).then("amount").otherwise(0)

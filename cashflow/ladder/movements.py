@@ -15,7 +15,8 @@ from cashflow.core.names import CHANNELS, KINDS
 from cashflow.core.text import Text
 from cashflow.flows import keys
 from cashflow.flows.ledger import Entry, Ledger
-from cashflow.ladder.corrections import BANKED, DUE, LATE, Corrections
+from cashflow.ladder.corrections import BANKED, Corrections
+from cashflow.ladder.settlement import with_states
 
 # Where a movement falls. One dated on or before the balance is IN_BALANCE; an overdue receipt is NEVER.
 IN_BALANCE, IN_OPENING, IN_HORIZON, LATER, NEVER = range(5)
@@ -60,6 +61,7 @@ class Movements(NamedTuple):
     all: pl.DataFrame
     net_of_leg: pl.Series
     nets: int
+    inside: pl.DataFrame  # The flows inside the interbank nets, each with its `key` and its net's as `net`.
 
     @property
     def shown(self) -> pl.DataFrame:
@@ -135,18 +137,16 @@ def net(book: Book, ledger: Ledger, corrections: Corrections) -> Movements:
     found = pl.concat([nets, gross.select(nets.columns)], rechunk=True)
     # The sign picks the rule.
     found = found.hstack(pl.DataFrame(dues, schema=_DUE, orient="row")[found["leg"] * 2 + (found["amount"] >= 0)])
-    state = pl.when(ledger.legs["overdue"].gather(found["leg"])).then(pl.lit(LATE)).otherwise(pl.lit(DUE))
-    found = found.with_columns(
-        state=pl.col("key").replace_strict(corrections.states, default=state) if corrections.states else state
-    )
+    found = with_states(book, ledger, found, corrections)
 
     horizon, at = book.horizon, pl.col("at")
+    balance_at = book.funds["balance_at"].fill_null((ledger.balance_day.cast(pl.Int64) + 1) * DAY - 1)
     found = found.with_columns(
         falls=pl.when(pl.col("state") == BANKED)
         .then(IN_BALANCE)
         .when(at.is_null())
         .then(NEVER)
-        .when(at // DAY <= ledger.balance_day.gather(found["fund"]))
+        .when(at <= balance_at.gather(found["fund"]), ~pl.col("overdue"))
         .then(IN_BALANCE)
         .when(at < horizon.start)
         .then(IN_OPENING)
@@ -163,4 +163,6 @@ def net(book: Book, ledger: Ledger, corrections: Corrections) -> Movements:
     )
     numbers = pl.repeat(None, found.height, dtype=pl.Int64, eager=True)
     numbers.scatter(order, pl.int_range(1, len(order) + 1, eager=True))
-    return Movements(found.with_columns(movement_id=numbers), net_of_leg, nets.height)
+    inside = singles.filter(net_of_leg.gather(singles["leg"]).is_not_null())
+    inside = inside.with_columns(net=keys.of_nets(book, ledger, inside))
+    return Movements(found.with_columns(movement_id=numbers), net_of_leg, nets.height, inside)

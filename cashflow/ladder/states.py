@@ -37,9 +37,9 @@ def cash_states(book: Book, ladder: Ladder, funds: pl.Series | None = None) -> I
 
     stamps, balances = steps["at"].to_list(), steps["balance"].to_list()
     days, buffers, stop = ledger.balance_day.to_list(), book.funds["buffer"].to_list(), book.horizon.stop
-    start = 0
+    start, snapshots = 0, book.funds["balance_at"].to_list()
     for count, fund in steps["fund"].rle().struct.unnest().iter_rows():
         own = slice(start, start + count)
-        limits = (days[fund] + 1) * DAY, stop, buffers[fund]
+        limits = (snapshots[fund] or (days[fund] + 1) * DAY - 1) + 1, stop, buffers[fund]
         yield fund, Cash(stamps[own], balances[own], nets.get(fund, {}), *limits, afterwards.get(fund, []))
         start += count

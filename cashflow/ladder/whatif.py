@@ -11,6 +11,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from cashflow.core.money import LIMIT_FEN
+from cashflow.flows.net_names import net_name
 from cashflow.terms.timing import Route
 
 Flows = Sequence[tuple[Route, int]]  # A trade's legs, first leg first, with their signed amounts.
@@ -88,6 +89,16 @@ class Cash:
 
     def add(self, flows: Flows) -> None:
         self._shift(flows, self.effect(flows), 1)
+
+    def move(self, at: int, amount: int) -> None:
+        """Cash that joins no net."""
+        if at < self.stop:
+            self._shift([], [(max(at, self.start), amount)], 1)
+
+    def close_net(self, key: str) -> None:
+        """If the key is a net's, no order can join that net any more."""
+        for net in [net for net in self.nets if key.endswith(f"-{net_name(net)}")]:
+            del self.nets[net]
 
     def remove(self, flows: Flows) -> None:
         self._shift(flows, [], -1)

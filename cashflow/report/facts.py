@@ -10,7 +10,7 @@ import polars as pl
 
 from cashflow.core.clock import stamp
 from cashflow.core.money import show
-from cashflow.core.names import BASES, ROUTES, STATUSES, movement_name
+from cashflow.core.names import BASES, ROUTES, STATES, STATUSES, movement_name
 from cashflow.core.text import Text
 from cashflow.report.grounds import SHORT
 from cashflow.report.terminal.screen import Screen
@@ -59,6 +59,13 @@ def rule_label(movement: Record, lang: str) -> str:
     if lang == "zh":
         return f"{name}；{basis}：{movement['clause_zh'] or movement['clause']}"
     return f"{name}; {basis}: {movement['clause']}"
+
+
+def state_label(movement: Record) -> Text:
+    if movement["state"] == "due" and not movement["counted"]:
+        return Text("unconfirmed, not counted", "到账未确认，未计入")
+    name = STATES[movement["state"]]
+    return name if movement["counted"] else Text(f"{name.en}, not counted", f"{name.zh}，未计入")
 
 
 def fund_label(fund: str, name: str | None) -> str:

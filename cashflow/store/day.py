@@ -48,6 +48,16 @@ class Day:
         rows = self.tables[table]
         return in_fen(rows.filter(*where) if where else rows).to_dicts()
 
+    def needs(self, table: str) -> None:
+        """An empty table must not pass for a day with nothing in it."""
+        if self.manifest["format_version"] < SINCE.get(table, 1):
+            raise CashflowError(
+                Text(
+                    f"The forecast for {self.as_of} was written by an earlier release, and lacks this. Run it again.",
+                    f"{self.as_of} 的预测由旧版本生成，没有此项内容。请重新运行预测。",
+                )
+            )
+
     def only(self, funds: Iterable[str]) -> Day:
         wanted = list(funds)
         known = self.tables["funds"]["fund"]
@@ -126,3 +136,21 @@ def read_day(out: Path, as_of: date | None = None, tables: Iterable[str] = DAY_T
             if failure:
                 raise manifests.damaged(folder, failure)
             return Day(manifest, read)
+
+
+def read_covering(
+    out: Path, wanted: date | None, as_of: date | None, tables: Iterable[str] = DAY_TABLES, fund: str | None = None
+) -> Day:
+    """The forecast of `as_of`, or else the last one made by the `wanted` day, which it must cover."""
+    if wanted and not as_of:
+        as_of = max((day for day in forecast_days(out) if day <= wanted), default=None)
+    day = read_day(out, as_of, tables, fund)
+    dates = day.tables["positions"]["date"]
+    if wanted and len(dates) and wanted not in dates:
+        raise CashflowError(
+            Text(
+                f"{wanted} is not a working day of the forecast, which runs from {day.as_of} to {day.end}.",
+                f"{wanted} 不是预测区间（{day.as_of} 至 {day.end}）内的工作日。",
+            )
+        )
+    return day

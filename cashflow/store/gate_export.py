@@ -8,14 +8,18 @@ from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import polars as pl
+
 from cashflow.book.book import Book
+from cashflow.core.clock import DAY
 from cashflow.core.findings import DOUBTS, Finding
 from cashflow.flows.booked import ByFund
 from cashflow.flows.held import Lot
 from cashflow.ladder.balances import Ladder
+from cashflow.ladder.corrections import DUE
 from cashflow.ladder.states import cash_states
 from cashflow.store import gate_state
-from cashflow.store.gate_state import UNVERIFIED, FundRecord
+from cashflow.store.gate_state import UNVERIFIED, Awaited, FundRecord
 
 
 class Handover(NamedTuple):
@@ -26,6 +30,8 @@ class Handover(NamedTuple):
     fills: Mapping[int, list[Lot]]
     findings: Iterable[Finding]
     incomplete: list[str]
+    words: list[int]  # The funds of which the bank has spoken today.
+    last_event: int  # Of the holds store. The forecast has counted the marks up to it.
 
 
 def export(book: Book, ladder: Ladder, handover: Handover, folder: Path) -> None:
@@ -42,7 +48,12 @@ def export(book: Book, ladder: Ladder, handover: Handover, folder: Path) -> None
         "incomplete": handover.incomplete,
         "bookings": booked.bookings,
         "doubts": sorted(doubts[None]),
+        "last_event": handover.last_event,
     }
+    awaited = defaultdict(list)
+    spoken = pl.col("fund").is_in(handover.words) & (pl.col("state") == DUE) & (pl.col("at") < book.horizon.start + DAY)
+    for fund, *receipt in ladder.to_move.filter(spoken, pl.col("amount") > 0)["fund", *Awaited._fields].iter_rows():
+        awaited[fund].append(receipt)
 
     def facts(fund: int) -> dict[str, Any]:
         fills = [
@@ -50,6 +61,7 @@ def export(book: Book, ladder: Ladder, handover: Handover, folder: Path) -> None
             for lot in handover.fills.get(fund, ())
         ]
         known = {"doubts": sorted(doubts.get(book.code(fund), ())), "dealt": booked.dealt.get(fund), "fills": fills}
+        known["awaited"] = awaited.get(fund)
         return {name: value for name, value in known.items() if value}
 
     records = (

@@ -48,12 +48,21 @@ class Place(NamedTuple):
     booked_length: int
 
 
+class Awaited(NamedTuple):
+    """A receipt that is due today, after the bank's latest word. Once its time has come, it is not taken on trust."""
+
+    key: str
+    at: int
+    amount: int
+
+
 class Forecast(NamedTuple):
     """One fund, as the forecast left it."""
 
     cash: Cash  # Without the fills that the forecast counted: the check counts them as they are now.
     doubts: list[str]
     dealt: dict[str, Dealt]
+    awaited: list[Awaited]
 
 
 def write(folder: Path, facts: Mapping[str, Any], profiles: Mapping[str, Profile], funds: Iterable[FundRecord]) -> None:
@@ -98,6 +107,7 @@ class State:
         self._bookings: dict[str, int] = head["bookings"]
         self._pricers: dict[str, Pricer] = {}
         self._doubts: list[str] = head.get("doubts", [])
+        self.last_event: int = head.get("last_event", 0)
         self._made: str | None = head.get("made")
 
     def is_current(self) -> bool:
@@ -126,11 +136,12 @@ class State:
         record = json.loads(self._read(place.cash_at, place.cash_length))
         doubts = sorted({*self._doubts, *record.pop("doubts", ()), *["forecast_old"] * self._is_old()})
         dealt = {deal: Dealt(*sizes) for deal, sizes in record.pop("dealt", {}).items()}
+        awaited = [Awaited(*receipt) for receipt in record.pop("awaited", ())]
         fills, cash = record.pop("fills", ()), Cash(**record)
         for order, hkd_rate, amounts in fills:
             routes = self.pricer(fund).price_held(Order.from_json(order), hkd_rate).routes
             cash.remove(list(zip(routes, amounts, strict=True)))
-        return Forecast(cash, doubts, dealt)
+        return Forecast(cash, doubts, dealt, awaited)
 
     def _is_old(self) -> bool:
         if self._made is None:  # Version 1 has it only in the manifest.

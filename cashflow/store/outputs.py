@@ -25,7 +25,7 @@ _COLUMNS = {
     "positions": "date:date opening:money inflow:money outflow:money closing:money low:money low_time:text "
     "available:money reserve:money margin:money",
     "movements": "movement_id:id date:date time:text channel:text amount:money balance:money instruct_by:moment "
-    "rule:text basis:text clause:text base_date:date main_kind:text key:text state:text clause_zh:text",
+    "rule:text basis:text clause:text base_date:date main_kind:text key:text state:text clause_zh:text counted:flag",
     "flows": "movement_id:id date:date channel:text kind:text amount:money estimated:flag provisional:flag "
     "ref:text source:text line:count",
     "openings": "date:date kind:text amount:money ref:text source:text line:count",
@@ -45,7 +45,9 @@ _COLUMNS = {
     "holds": "order_id:text date:date market:text product:text side:text status:text amount:money filled:money "
     "unfilled:money booked:money counted:money",
     "evidence": "check:text state:text reach:date gap:money message:text message_zh:text",
-    "funds": "name:text profile:text buffer:money status:text",
+    "payments": "date:date time:text instruct_by:moment direction:text amount:money channel:text kind:text ref:text "
+    "state:text key:text covered:flag short:money due:moment net:text counted:flag debited:flag mark:text",
+    "funds": "name:text profile:text buffer:money status:text bank_at:moment bank_balance:money",
 }
 SCHEMAS: dict[str, dict[str, Any]] = {
     table: {"as_of": pl.Date, "fund": pl.String}
@@ -55,8 +57,8 @@ SCHEMAS: dict[str, dict[str, Any]] = {
 DAY_TABLES = tuple(name for name in SCHEMAS if name not in ("stress", "reconciliation"))
 
 
-SINCE = {"evidence": 2}  # The format version that brought a table.
-_BEFORE = {("movements", "state"): "due"}
+SINCE = {"evidence": 2, "payments": 2}  # The format version that brought a table.
+_BEFORE = {("movements", "state"): "due", ("movements", "counted"): True}
 
 
 def day_of(at: pl.Expr) -> pl.Expr:

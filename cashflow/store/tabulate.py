@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 
 import polars as pl
@@ -12,6 +12,7 @@ from cashflow.book.book import Book
 from cashflow.core.findings import Check, Finding
 from cashflow.core.names import CHANNELS, KINDS
 from cashflow.ladder.balances import Ladder
+from cashflow.ladder.corrections import Word
 from cashflow.ladder.movements import IN_HORIZON, IN_OPENING
 from cashflow.store.outputs import SCHEMAS, day_of, from_records, time_of, typed
 
@@ -64,16 +65,21 @@ class Layout:
             "movements", self._ladder.shown.with_columns(date=day_of(at), time=time_of(at), base_date="base")
         )
 
+    def payments(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return self._table("payments", rows.with_columns(time=time_of(pl.col("at"))))
+
     def reserves(self, steps: pl.DataFrame) -> pl.DataFrame:
         return self._table("reserves", steps)
 
-    def funds(self, findings: list[Finding]) -> pl.DataFrame:
+    def funds(self, findings: list[Finding], words: Mapping[int, Word]) -> pl.DataFrame:
         status = {f.fund: "warning" for f in findings} | {
             f.fund: "critical" for f in findings if f.severity == "critical"
         }
         status |= dict.fromkeys(self._incomplete, "incomplete")
         known = zip(self._codes, self._book.funds.select("name", "profile", "buffer").to_dicts(), strict=True)
         records = [{"fund": fund, **facts, "status": status.get(fund, "ok")} for fund, facts in known]
+        for fund, word in words.items():
+            records[fund] |= {"bank_at": word.at, "bank_balance": word.balance}
         records += [{"fund": fund, "status": "incomplete"} for fund in sorted({*self._incomplete} - {*self._codes})]
         return from_records("funds", self._book.as_of, records)
 

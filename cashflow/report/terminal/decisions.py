@@ -9,7 +9,7 @@ from cashflow.core.names import DOUBT_NAMES, trade_name
 from cashflow.report.terminal.screen import Screen
 
 _WORDS = {"open": "冻结中", "filled": "已成交", "released": "已解冻"}
-_WORDS |= {"hold": "冻结", "fill": "成交", "release": "解冻", "void": "撤销成交", "refusal": "拒绝"}
+_WORDS |= {"hold": "冻结", "fill": "成交", "release": "解冻", "void": "撤销成交", "mark": "标记", "refusal": "拒绝"}
 
 
 def decision_screen(screen: Screen, answer: Mapping[str, Any]) -> Screen:

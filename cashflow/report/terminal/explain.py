@@ -7,6 +7,7 @@ from datetime import date
 
 import polars as pl
 
+from cashflow.core.clock import time_of
 from cashflow.core.money import show
 from cashflow.core.names import BASES, CHANNELS, KINDS
 from cashflow.report import facts
@@ -35,6 +36,9 @@ class Explanation:
                     f"托管条款 {fund['profile']}，留存资金 {buffer}",
                 )
             )
+        if fund["bank_at"]:
+            balance, when = show(fund["bank_balance"]), time_of(fund["bank_at"])
+            screen.line(screen.t(f"The bank's latest word: {balance} at {when}", f"银行最新余额：{when} {balance}"))
         for alert in day.records("alerts"):
             tone = "bad" if alert["severity"] == "critical" else "warn"
             screen.paragraph(f"{alert['code']}: {facts.message(alert, screen.lang)}", "! ", tone)
@@ -72,6 +76,8 @@ class Explanation:
         for movement in movements:
             amount = ("+" if movement["amount"] > 0 else "") + show(movement["amount"])
             left = f"  {movement['time']}  {CHANNELS[movement['channel']](screen.lang)}"
+            if movement["state"] != "due" or not movement["counted"]:
+                left += f"  [{facts.state_label(movement)(screen.lang)}]"
             screen.spread(
                 left,
                 f"{amount}  = {show(movement['balance']):>18}",

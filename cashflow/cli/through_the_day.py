@@ -1,0 +1,73 @@
+"""`payments` and `mark`."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from typing import Annotated
+
+from cashflow.cli import common
+from cashflow.cli.common import OUT, Everything, Funds, Json, Lang, Now, Out, StoredDay
+from cashflow.cli.options import Argument, Option
+from cashflow.core.clock import beijing
+from cashflow.core.money import plain, show
+from cashflow.core.names import STATES
+
+
+class Marking(StrEnum):
+    settled = "settled"
+    late = "late"
+    clear = "clear"
+
+
+def payments(
+    date: Annotated[str | None, Option(metavar="DATE", help="Which day. Default: the forecast's first.")] = None,
+    fund: Funds = None,
+    as_of: StoredDay = None,
+    out: Out = OUT,
+    everything: Everything = False,
+    json: Json = False,
+    lang: Lang = None,
+) -> None:
+    """The day's payment list (划款清单) in order of cut-off, then the receipts to watch for."""
+    from cashflow.gate.marking import with_later_marks
+    from cashflow.report.terminal.payment_list import show_payments
+    from cashflow.store.day import read_covering
+
+    only = common.read_date(date, "--date")
+    day = read_covering(out, only, common.read_date(as_of, "--as-of"), ("payments", "funds", "positions"))
+    day.needs("payments")
+    day = with_later_marks(day.only(fund) if fund else day, out)
+    if json:
+        common.say_json(day.tables["payments"].filter(date=only or day.as_of).to_dicts())
+        return
+    screen = common.new_screen(lang)
+    show_payments(screen, day, only or day.as_of, everything)
+    common.say(screen)
+
+
+def mark(
+    key: Annotated[str, Argument(metavar="KEY", help='As "cashflow payments" lists it.')],
+    state: Annotated[Marking, Argument(metavar="settled|late|clear", help="clear withdraws a mark.")],
+    out: Out = OUT,
+    now: Now = None,
+    json: Json = False,
+    lang: Lang = None,
+) -> None:
+    """Record what the desk has learnt by telephone. It never overrules the bank."""
+    from cashflow.gate import marking
+
+    effect = marking.mark(out, key.strip(), str(state), beijing(now))
+    if json:
+        common.say_json({"key": effect.key, "fund": effect.fund, "state": effect.state, "amount": plain(effect.amount)})
+        return
+    screen, what = common.new_screen(lang), f"{effect.key} ({show(effect.amount)})"
+    if effect.state in STATES:
+        screen.paragraph(
+            screen.t(f"Marked {what} as {effect.state}.", f"已将 {what} 标记为{STATES[effect.state].zh}。")
+        )
+    else:
+        screen.paragraph(screen.t(f"Withdrew the mark on {what}.", f"已撤回 {what} 的标记。"))
+    screen.paragraph(
+        screen.t("Checks count it at once, and the tables at the next run.", "事前检查立即生效；各表在下次运行时更新。")
+    )
+    common.say(screen)

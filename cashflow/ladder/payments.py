@@ -1,0 +1,50 @@
+"""The payment list (划款清单): each payment that needs an instruction or is debited, and each receipt to watch for."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+import polars as pl
+
+from cashflow.book.book import Book
+from cashflow.core.clock import DAY
+from cashflow.ladder.balances import Ladder
+from cashflow.ladder.corrections import DUE, SETTLED, Mark
+from cashflow.ladder.movements import IN_HORIZON, NEVER
+
+_SHARED = ("fund", "channel", "state", "counted", "at_bank")
+
+
+def payment_list(book: Book, ladder: Ladder, marks: Mapping[str, Mark], debited: Collection[str]) -> pl.DataFrame:
+    """Payments in order of their instruction's cut-off, then receipts. An interbank net is listed trade by trade."""
+    movements, inside = ladder.movements.all, ladder.movements.inside
+    listed = movements.filter(pl.col("falls").is_in([IN_HORIZON, NEVER]), pl.col("main_kind") != "difference")
+    listed = listed.filter(~(pl.col("at_bank") & (pl.col("main_kind") == "unexplained")))
+    whole = listed.filter(pl.col("amount") != 0, ~pl.col("key").is_in(inside["net"].implode()))
+    own = ["key", "amount", "main_kind", "ref"]
+    trades = inside.select(*own, "net", "leg").join(listed.select(*_SHARED, net="key", net_at="at"), on="net")
+    dues = [due for entry in ladder.ledger.entries for due in (entry.route.pay, entry.route.receive or entry.route.pay)]
+    times = pl.DataFrame(
+        [(due.at, due.instruct_by) for due in dues], {"due": pl.Int64, "instruct_by": pl.Int64}, orient="row"
+    )
+    trades = trades.hstack(times[trades["leg"] * 2 + (trades["amount"] >= 0)])
+    trades = trades.with_columns(at=pl.when(pl.col("state") == DUE).then("due").otherwise("net_at"))
+    columns = [*_SHARED, *own, "at", "due", "instruct_by"]
+    rows = pl.concat([whole.select(*columns, net=pl.lit(None, pl.String)), trades.select(*columns, "net")])
+
+    paying, start = pl.col("amount") < 0, ladder.starts["at"].gather(rows["fund"])
+    rows = rows.with_columns(judged=pl.max_horizontal("at", start)).sort("judged")
+    steps = ladder.steps.rename({"at": "judged"}).sort("judged", maintain_order=True)
+    rows = rows.join_asof(steps, on="judged", by="fund", check_sortedness=False)
+    short = pl.when(paying, pl.col("state") != SETTLED).then((-pl.col("balance")).clip(0)).when(paying).then(0)
+    states = {key: mark.state for key, mark in marks.items()}
+    return rows.with_columns(
+        date=(pl.coalesce("at", book.horizon.start) // DAY).cast(pl.Date),
+        direction=pl.when(paying).then(pl.lit("pay")).otherwise(pl.lit("receive")),
+        kind="main_kind",
+        covered=short == 0,
+        short=short,
+        mark=pl.col("key").replace_strict(states, default=None, return_dtype=pl.String) if states else None,
+        debited=pl.col("key").is_in(list(debited)) | pl.col("at_bank"),
+        cutoff=pl.when(paying).then(pl.min_horizontal("instruct_by", "at")).otherwise("at"),
+    ).sort("date", "direction", "cutoff", "fund", "key")

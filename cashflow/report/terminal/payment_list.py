@@ -1,0 +1,67 @@
+"""The payment list (划款清单), for the terminal."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import polars as pl
+
+from cashflow.core.clock import day_of, show_stamp, time_of
+from cashflow.core.money import show
+from cashflow.core.names import STATES, STATUSES, movement_name
+from cashflow.report import facts, grounds
+from cashflow.report.facts import Record
+from cashflow.report.terminal.screen import Screen
+from cashflow.store.day import Day
+
+_RECEIPTS = 25  # No payment is ever left out.
+
+
+def show_payments(screen: Screen, day: Day, on: date, everything: bool) -> None:
+    t, labels = screen.t, facts.fund_labels(day)
+    screen.line(t(f"Payments on {screen.day(on)}, in CNY", f"划款清单 {screen.day(on)}（单位：元）"), "head")
+    if word := grounds.bank_word(day):
+        screen.paragraph(word(screen.lang))
+    if missing := day.tables["funds"].filter(status="incomplete")["fund"].to_list():
+        screen.paragraph(", ".join(missing), f"{STATUSES['incomplete'](screen.lang)}: ", "bad")
+    rows = day.records("payments", pl.col("date") == on)
+    paid, received = ([row for row in rows if row["direction"] == way] for way in ("pay", "receive"))
+    screen.heading(t("TO PAY, in order of cut-off", "应付（按指令截止时间排序）"))
+    for row in paid:
+        _show(screen, row, labels[row["fund"]], on)
+    left = [row for row in paid if row["state"] != "settled"]
+    total, uncovered = show(-sum(row["amount"] for row in left)), sum(not row["covered"] for row in left)
+    screen.line(
+        t(
+            f"  {len(left):,} still to pay, {total} in all" + (f"; {uncovered:,} not covered." if uncovered else "."),
+            f"  尚有 {len(left):,} 笔待付，合计 {total}"
+            + (f"；其中 {uncovered:,} 笔头寸不足。" if uncovered else "。"),
+        ),
+        "bad" if uncovered else None,
+    )
+    if received:
+        screen.heading(t("RECEIPTS TO WATCH FOR", "应收（留意到账）"))
+    most = len(received) if everything else _RECEIPTS
+    if len(received) > most:
+        received.sort(key=lambda row: ("late", "due", "settled").index(row["state"]))
+    for row in received[:most]:
+        _show(screen, row, labels[row["fund"]], on)
+    screen.more(len(received) - most)
+
+
+def _show(screen: Screen, row: Record, fund: str, on: date) -> None:
+    t, lang, by = screen.t, screen.lang, row["instruct_by"]
+    short = row["covered"] is False and row["state"] != "settled"
+    cutoff = (time_of(by) if day_of(by) == on else show_stamp(by)[5:]) if by else row["time"] or "--:--"
+    state = STATES[row["state"]](lang) + t(" (marked)", "（人工标记）") * (row["mark"] == row["state"])
+    tone = "bad" if short else "warn" if row["state"] == "late" else None
+    screen.spread(f"  {cutoff}  {fund}", f"{state}  {show(abs(row['amount'])):>18}", tone)
+    about = [movement_name(row["channel"], row["kind"])(lang), *filter(None, [row["ref"]])]
+    if row["direction"] == "pay" and row["state"] != "settled":
+        how = t("instruct by then", "须在此前发送指令") if by else t("debited", "托管行直接扣划")
+        about.append(t(f"{how}; cash by {row['time']}", f"{how}，{row['time']} 前备足"))
+        about.append(
+            t(f"SHORT {show(row['short'])}", f"缺口 {show(row['short'])}") if short else t("covered", "头寸充足")
+        )
+    screen.paragraph(t("; ", "；").join(about), " " * 9, tone if short else None)
+    screen.line(" " * 9 + row["key"])
