@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -89,7 +89,8 @@ class _Feed:
         judged = [series for series in dated if series.daily or two_running(series.named, series.calendar(calendars))]
         if self._declared:
             judged += [series for series in dated if series not in judged and len(series.named) > 1]
-            judged += [series for series in dated if series not in judged and self._is_alone(series, expected)]
+            holders = Counter(market for series in expected for market in series.markets)
+            judged += [series for series in dated if series not in judged and self._is_alone(series, holders)]
         undated = [series for series in expected if not series.named]
         judged += [series for series in undated if series.daily]
         loose, whole = pooled(undated), pooled(expected or self._series * self._declared)
@@ -102,11 +103,10 @@ class _Feed:
         wanted = self._declared or whole.named or five_running(whole.days, self._exchange)
         return judged or [whole] * bool(wanted)
 
-    def _is_alone(self, series: Series, others: list[Series]) -> bool:
+    def _is_alone(self, series: Series, holders: Counter[str]) -> bool:
         """One recent file may begin a series. It is no mere supplement if no other file has its markets."""
-        rest = pooled(other for other in others if other is not series)
-        recent = max(series.named) >= self._pending_from(series)
-        return recent and bool(series.markets) and series.markets.isdisjoint(rest.markets)
+        alone = {holders[market] for market in series.markets} == {1}
+        return alone and max(series.named) >= self._pending_from(series)
 
     def _days(self, series: Series) -> set[date]:
         """CSDC's files stand in for a day only if they have all of the series' markets that were open."""

@@ -17,7 +17,7 @@ from cashflow.feeds.reading import Reading
 _CONNECT = re.compile(r"港股|(?<![a-z])(?:connect|hk|ggt)(?![a-z])")
 
 
-@dataclass
+@dataclass(eq=False)
 class Series:
     name: str = ""
     latest: str = ""  # Its last file, by which a message names it.
@@ -119,14 +119,15 @@ def _without_renamed(found: list[Series], calendars: Calendars) -> list[Series]:
     """A series that ends where a like one begins has only changed its name."""
     daily = [series for series in found if two_running(series.named, calendars.exchange)]
     daily.sort(key=lambda series: max(series.named))
-    starts, gone = [min(series.named) for series in daily], set()
+    starting: dict[date, list[Series]] = defaultdict(list)
+    for series in daily:
+        starting[calendars.exchange.next_or_same(min(series.named))].append(series)
+    gone = set()
     for old in daily:
-        last = max(old.named)
-        for new, start in zip(daily, starts, strict=True):
+        for new in starting[calendars.exchange.shift(max(old.named), 1)]:
             alike = bool(old.markets & new.markets) or not (old.markets or new.markets)
-            follows = last <= start <= calendars.exchange.shift(last, 1) and new is not old
-            if follows and alike and (old.fund, old.daily) == (new.fund, new.daily):
+            if alike and old.funds & new.funds and (old.fund, old.daily) == (new.fund, new.daily):
                 new.take_in(old)
-                gone.add(id(old))
+                gone.add(old)
                 break
-    return [series for series in found if id(series) not in gone]
+    return [series for series in found if series not in gone]

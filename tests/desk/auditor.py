@@ -98,6 +98,7 @@ class Auditor:
         general = [alert for alert in answer["alerts"] if alert["fund"] is None and alert["code"] in EVIDENCE]
         if general and not any(mishap.whole_book and not mishap.harmless for mishap in live):
             self._breach(FALSE_ALARM, world, None, live, general[0]["message"])
+        right = {}
         for fund in world.funds:
             alerts = [alert for alert in answer["alerts"] if alert["fund"] == fund.code]
             positions = [row for row in answer["positions"] if row["fund"] == fund.code]
@@ -109,10 +110,11 @@ class Auditor:
                 self._troubled(world, fund, own, truth, told, positions, clear)
             else:
                 self._healthy(world, fund, truth, alerts, positions, clear)
-            for mishap in live:
-                if mishap.harmless and mishap.fund == fund.code and not own and mishap not in self._judged:
-                    right = len(self.breaches) == breaches
-                    self._score(mishap, [], right, right)
+                right[fund.code] = len(self.breaches) == breaches
+        for mishap in live:
+            concerned = [ok for code, ok in right.items() if mishap.whole_book or code == mishap.fund]
+            if mishap.harmless and concerned and mishap not in self._judged:
+                self._score(mishap, [], all(concerned), all(concerned))
 
     def _healthy(self, world, fund, truth, alerts, positions, clear):
         """With no mishap the fund is quiet, and its figures are the bank's to within the estimates."""

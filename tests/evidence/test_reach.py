@@ -150,6 +150,16 @@ def test_a_fund_that_pays_redemptions_sooner_has_its_own_limit(tmp_path, day, ex
     assert late(result) == expected
 
 
+def test_one_registrars_files_do_not_pass_for_anothers(tmp_path):
+    files = {
+        f"registrar/{name}_2026{day}.csv": f"fund,date,kind,amount\n{fund},2026{day},redemption,1"
+        for name, fund, days in (("own", "000001", "1130 1201"), ("csdc", "000002", "1202 1203"))
+        for day in days.split()
+    }
+    result = forecast(tmp_path, files=files, balances="fund,date,amount\n000001,2026-12-04,9\n000002,2026-12-04,9")
+    assert ["own_20261201" in alert["message"] for alert in alerts(result, "feed_late")] == [True]
+
+
 def test_an_ofd_file_reaches_the_trading_day_before_its_own(tmp_path):
     result = forecast(tmp_path, files={"registrar/a.TXT": w.ofd([])})
     assert checks(result, "registrar") == [(None, "unchecked", date(2026, 12, 3))]
