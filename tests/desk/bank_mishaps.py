@@ -42,8 +42,10 @@ def failed_sale(world, fund):
         return shown(world, fund, _gap(world, "not_received"), soon(world), mend=mend)
 
 
-def _movable(fund, day, sign):
+def _movable(world, fund, day, sign):
+    """Cash is early or late only if the book will have it by tomorrow morning."""
     lines = [line for line in fund.account.due(day) if line.channel in ("direct", "registrar", "connect")]
+    lines = [line for line in lines if all(flow.known <= after(world.today) for flow in line.flows)]
     return [line for line in lines if sign * line.amount >= VISIBLE and not line.flows[0].moved]
 
 
@@ -53,16 +55,16 @@ def _move(line, day):
 
 
 def late_receipt(world, fund):
-    if line := pick(world, [line for line in _movable(fund, world.today, 1) if _affords(world, fund, line.amount)]):
+    lines = [line for line in _movable(world, fund, world.today, 1) if _affords(world, fund, line.amount)]
+    if line := pick(world, lines):
         _move(line, day := after(world.today, world.rng.randint(1, 2)))
         return shown(world, fund, _gap(world, "not_received"), after(day))
 
 
 def _early(world, fund, sign, cause):
     tomorrow = after(world.today)
-    lines = [line for line in _movable(fund, tomorrow, sign) if _affords(world, fund, -line.amount)]
-    # Cash cannot move before its deal is confirmed.
-    if line := pick(world, [line for line in lines if all(flow.known <= tomorrow for flow in line.flows)]):
+    lines = [line for line in _movable(world, fund, tomorrow, sign) if _affords(world, fund, -line.amount)]
+    if line := pick(world, lines):
         _move(line, world.today)
         return shown(world, fund, _gap(world, cause), after(tomorrow))
 
