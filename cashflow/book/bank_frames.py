@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import polars as pl
 
 # Each distinct bank line, in the bank's own order within each fund. `time` is minutes, and positive comes in.
@@ -17,6 +19,7 @@ LINES = pl.Schema(
         "note": pl.String(),
         "source": pl.String(),
         "line": pl.UInt32(),
+        "undone": pl.Boolean(),  # A reversal (冲账), or the same day's line that it undoes. It settles nothing.
     }
 )
 # The bank's latest word on the as-of date. `balance` is null where a statement has no running balance.
@@ -25,3 +28,12 @@ WORDS = pl.Schema(
 )
 # The past days of which the statement is known to have every line.
 WHOLE_DAYS = pl.Schema({"fund": pl.UInt32(), "date": pl.Date()})
+
+
+class BankWord(NamedTuple):
+    """A row of `WORDS`, without its fund."""
+
+    at: int
+    balance: int | None
+    source: str
+    line: int

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -22,6 +22,7 @@ from cashflow.feeds.table.convert import schema_of
 from cashflow.schema.inputs import TABLES
 
 if TYPE_CHECKING:
+    from cashflow.feeds.statements.download import Download
     from cashflow.feeds.valuation.parsed import Parsed
 
 # A table's key, and the figure that a valuation table must agree with.
@@ -106,6 +107,14 @@ class Deliveries:
         if self._sources.names("clearing") and (cleared := self._cleared()) is not None:
             found["clearing"] = cleared
         return found
+
+    def statements(self) -> Mapping[str, Sequence[Download]]:
+        """By each fund's code as it is spelt."""
+        if not self._sources.names("statements"):
+            return {}
+        from cashflow.book.statement_files import by_fund
+
+        return by_fund(self._sources, self._accounts, self._context)
 
     def _mapping(self) -> str:
         """All that a reader can learn from `Accounts`, as part of a key to the cache."""

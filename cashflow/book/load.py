@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import polars as pl
 
+from calendars.days import Calendars
 from cashflow.book import duplicates
 from cashflow.book.bank_frames import LINES
 from cashflow.book.book import Book
@@ -20,6 +22,7 @@ from cashflow.book.merging import merged
 from cashflow.book.net_assets import Valuations
 from cashflow.book.sources import Sources
 from cashflow.book.trade_stream import TradeStream
+from cashflow.core.clock import DAY
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.findings import Finding, Remark
 from cashflow.core.text import Text
@@ -28,6 +31,9 @@ from cashflow.feeds.table.convert import Batch, schema_of
 from cashflow.schema.inputs import TABLES, TRADES, Table
 from cashflow.terms.horizon import DEFAULT_DAYS, horizon
 from cashflow.terms.timing import Timing
+
+if TYPE_CHECKING:
+    from cashflow.book.bank_said import BankSaid
 
 
 class Loading:
@@ -41,9 +47,12 @@ class Loading:
         self._as_of = span.as_of
         spelt = {name: profile.custodian.replace(" ", "") for name, profile in profiles.items()}
         self._context = Context(settings, self._problems, _unambiguous(spelt))
-        tables = self._small_tables()
+        self._bank: BankSaid | None = None
+        tables = self._small_tables(calendars)
         past = tables["balances"].filter(pl.col("date") < span.as_of)
         latest = past.filter(pl.col("date") == pl.col("date").max().over("fund", "account"))
+        if self._bank:
+            latest = pl.concat([latest, self._codes.attach(self._bank.openings, None, self._problems)])
         funds = self._funds(tables["funds"], latest, list(profiles))
         book = Book(
             settings=settings,
@@ -59,11 +68,15 @@ class Loading:
             spellings=self._spellings(),
             problems=Problems.of(self._problems),
         )
+        if self._bank:
+            words, whole_days = self._bank.numbered(self._codes)
+            book = replace(book, words=words, whole_days=whole_days)
         folder = sources.folder
         self._once = CountedOnce(
             book, folder.modified if folder else lambda _: 0, self._context.readings, self._problems
         )
         self._covers = {"registrar": covers(tables["registrar"])}
+        self._covers |= {"statements": self._bank.covers(self._codes)} if self._bank else {}
         once = {name: self._once.table(tables[name], TABLES[name]) for name in ("registrar", "events")}
         self.book = replace(book, tables=MappingProxyType(tables | once))
         self._stream = TradeStream(self._trades_again, self._once)
@@ -82,7 +95,7 @@ class Loading:
         ]
         return pl.concat(parts) if parts else pl.DataFrame(schema=schema_of(table))
 
-    def _small_tables(self) -> dict[str, pl.DataFrame]:
+    def _small_tables(self, calendars: Calendars) -> dict[str, pl.DataFrame]:
         with self._problems.watching() as excused:
             # A balance that could not be read is reported once, not again for each table that names its fund.
             tables = {"balances": self._table(TABLES["balances"])}
@@ -95,10 +108,20 @@ class Loading:
         tables["registrar"] = self._table(TABLES["registrar"], deliveries.take_confirmations())
         extra = deliveries.tables()
         tables |= {name: pl.concat([tables[name], rows]) if name in tables else rows for name, rows in extra.items()}
+        with self._problems.watching() as unread:
+            downloads = deliveries.statements()
+            if downloads or tables["balances"]["time"].null_count() < tables["balances"].height:
+                from cashflow.book.bank_said import BankSaid
+
+                self._bank = BankSaid(tables, downloads, self._as_of, calendars, self._problems)
+                tables |= {"balances": self._bank.balances, "statements": self._bank.lines}
+        excused |= unread
 
         opening = tables["balances"].filter(pl.col("account") == "custody", pl.col("date") < self._as_of)
-        self._codes = FundCodes(tables, opening["fund"].unique(), self._as_of, excused, accounts=accounts)
-        if tables["balances"].is_empty() and not excused:
+        opened = [*opening["fund"].unique(), *(self._bank.openings["fund"] if self._bank else ())]
+        named = tables | {"snapshots": self._bank.openings} if self._bank else tables
+        self._codes = FundCodes(named, opened, self._as_of, excused, accounts=accounts)
+        if tables["balances"].is_empty() and not (opened or excused):
             text = Text(
                 "the book has none. Add balances.csv with the columns fund, date and amount.",
                 "账簿中没有余额。请添加 balances.csv，含 fund、date、amount 三列。",
@@ -111,7 +134,7 @@ class Loading:
                 tables[name] = deliveries.once(name, tables[name], self._code)
             if name in TABLES:
                 duplicates.check_key(tables[name], TABLES[name], self._problems, self._code)
-        return tables | {"statements": LINES.to_frame()}
+        return {"statements": LINES.to_frame()} | tables
 
     def _funds(self, table: pl.DataFrame, latest: pl.DataFrame, profiles: list[str]) -> pl.DataFrame:
         listed = table.unique("fund", keep="first")
@@ -123,10 +146,18 @@ class Loading:
         odd = listed.filter((start.is_null() != end.is_null()) | (start > end))
         report_rows(self._problems, odd, lambda _: ("open_from", text), self._code)
         custody = latest.filter(pl.col("account") == "custody")
+        # A fund that has only snapshots opens part of the way through a day.
+        snapshot = pl.col("fund").is_in(
+            [self._codes.number(f) for f in self._bank.openings["fund"]] if self._bank else []
+        )
+        day = pl.col("balance_date")
         return (
             custody.group_by("fund")
-            .agg(balance=pl.col("amount").sum(), balance_date=pl.col("date").first())
-            .with_columns(balance_at=pl.lit(None, pl.Int64))
+            .agg(balance=pl.col("amount").sum(), balance_date=pl.col("date").first(), balance_at=pl.max("time"))
+            .with_columns(
+                balance_date=pl.when(snapshot).then(day - timedelta(1)).otherwise(day),
+                balance_at=pl.when(snapshot).then(day.cast(pl.Int64) * DAY + pl.col("balance_at")),
+            )
             .join(listed.drop("source", "line"), on="fund", how="left")
             .sort("fund")
             .with_columns(pl.col("profile").fill_null("standard"), pl.col("buffer").fill_null(0))

@@ -136,7 +136,7 @@ class Sources:
             for batches in self._counted(table.name, each, len(names)):
                 yield from batches
         elif self.names(table.name):
-            yield from converted(table.name, partial(self._frame, table, context), table, context)
+            yield from converted(table.name, partial(self.frame, table, context), table, context)
 
     def _counted(self, table: str, files: Iterable[T], count: int) -> Iterator[T]:
         chinese = TABLES[table].chinese if table in TABLES else "清算"
@@ -149,7 +149,7 @@ class Sources:
             )
             yield file
 
-    def _frame(self, table: Table, context: Context) -> list[Sheet]:
+    def frame(self, table: Table, context: Context) -> list[Sheet]:
         source = table.name
         given = self._frames[source]
         if hasattr(given, "select_dtypes"):  # A pandas column of mixed types may well be one that is not read.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import re
 from collections.abc import Mapping
@@ -26,6 +27,19 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _CLOCK = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?)?"
 DAY_MONTH = rf"(\d{{1,2}})[-/.](\d{{1,2}})[-/.](\d{{4}}){_CLOCK}"
 _NUMBER = r"(\d+|[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d{0,2}(?: \d{3})+)?(?:\.(\d*))?(?:[eE]([-+]?\d{1,2}))?"
+_DATED = (
+    r"(\d{4} ?[-/.年] ?\d\d? ?[-/.月] ?\d\d? ?日?|\d\d?[-/.]\d\d?[-/.]\d{4}|20\d{6})(?:\.0+|[-T ]*(.*))"
+    r"|([3-6]\d{4})(\.\d*[1-9]\d*)"
+)
+_ZONED = r"\d{4}-\d\d-\d\d[ T][\d:.]+(?:Z|[-+]\d\d:?\d\d)"
+_SPACED_CLOCK = r"(?:[上下]午 ?)?(\d\d?)[:.时点](\d\d?)分?(?:[:.]?(\d\d?)秒?(?:\.\d+)?)? ?(?:[AP]M)?"
+_PACKED_CLOCK = r"(\d\d??)(\d\d)(\d\d)?(?:\.0+)?"
+
+
+def split_moment(text: str) -> tuple[str, str]:
+    """The date and the time in a clean cell. Either may be empty."""
+    found = re.fullmatch(_DATED, text)
+    return (found[1] or found[3], found[2] or found[4] or "") if found else ("", text)
 
 
 class Undecided(Invalid):
@@ -67,6 +81,9 @@ class CellReader:
                 return self._choice(text)
             case "date":
                 return self._date(cell, text)
+            case "time" if column.observed:
+                second = self.second(cell)
+                return None if second is None else second // 60
             case "time":
                 return self._time(cell, text)
             case "count":
@@ -144,6 +161,29 @@ class CellReader:
             if hour < 24 and minute < 60:
                 return (hour % 12 + 12 * (found[3] == "PM") if found[3] else hour) * 60 + minute
         raise self._refuse(text, "is not a time to the minute. Write 14:00.", "不是整分时刻，请写成 14:00。")
+
+    def second(self, cell: object) -> int | None:
+        """The second of the day that a bank's clock gave. None for a blank, or a date with no time."""
+        text = clean(beijing(cell) if isinstance(cell, datetime) else cell).upper()
+        if text.lower() in _BLANKS:
+            return None
+        if re.fullmatch(_ZONED, text):
+            with contextlib.suppress(ValueError):
+                text = str(beijing(text))
+        day, clock = split_moment(text)
+        if not clock:
+            return None
+        if re.fullmatch(r"0?\.\d{1,20}", clock):  # Excel's fraction of a day.
+            return min(round(Decimal(clock) * 86400), 86399)
+        if found := re.fullmatch(_SPACED_CLOCK, clock) or re.fullmatch(_PACKED_CLOCK, clock):
+            hour, minute, second = (int(part or 0) for part in found.groups())
+            if re.search("[AP]M|[上下]午", clock):
+                hour = hour % 12 + 12 * bool(re.search("PM|下午", clock))
+            total = (hour * 60 + minute) * 60 + second
+            if minute < 60 and second < 60 and total <= 86400:
+                # Spreadsheets give a plain date the time 00:00:00.
+                return None if day and not total else min(total, 86399)
+        raise self._refuse(text, "is not a time. Write 14:00 or 14:00:30.", "不是时刻，请写成 14:00 或 14:00:30。")
 
     def _count(self, text: str) -> int:
         found = re.fullmatch(r"(?:T\+)?(\d{1,3},?\d{0,3})(?:\.0*)?天?", text)

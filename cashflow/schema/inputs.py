@@ -20,6 +20,7 @@ class Column(NamedTuple):
     low: int = 0
     high: int = LIMIT_FEN - 1
     digits: int = 2  # Numbers are held as whole multiples of 10^-digits.
+    observed: bool = False  # A time that a bank's clock gave, so it may have seconds and a date. A deadline may not.
 
     @property
     def numeric(self) -> bool:
@@ -74,7 +75,7 @@ BALANCES = Table(
         _signed("amount", "余额 金额 账户余额 期末余额", True),
         Column("account", "choice", "账户 账户类型 账户类别", choices=words.ACCOUNTS, default="custody"),
         _MARKET,
-        Column("time", "time", "余额时间 查询时间 | 时间"),
+        Column("time", "time", "余额时间 | 查询时间 | 时间 时点", observed=True),
         _CNY,
     ),
     key=("fund", "date", "account", "market"),
@@ -204,26 +205,38 @@ FEES = Table(
 ACCOUNTS = Table(
     "accounts",
     "账户",
-    (_FUND, Column("account", "text", "证券账户 证券账号 股东代码 账户", True)),
+    (_FUND, Column("account", "text", "证券账户 证券账号 股东代码 账户 | 银行账号 托管账号 账号", True)),
     key=("account",),
 )
+_DIRECTIONS = {
+    "in": "收 收入 入 入账 转入 存入 收款 来账 + receipt",
+    "out": "付 支 支出 出 出账 转出 支取 付款 往账 payment",
+    "debit": "借 借方 借记 D DR",
+    "credit": "贷 贷方 贷记 C CR",
+}
+# The banks' own headers are in feeds/statements/banks.toml.
 STATEMENTS = Table(
     "statements",
     "流水",
     (
         _FUND._replace(required=False),
-        Column("account", "text", "本方账号 交易账号 | 账号 银行账号"),
-        Column("date", "date", "记账日期 | 交易日期 交易日 | 日期", True),
-        _signed("amount", "交易金额 发生额 | 金额"),
-        _signed("debit", "借方发生额 借方金额"),
-        _signed("credit", "贷方发生额 贷方金额"),
-        Column("direction", "text", "借贷标志 借贷方向"),
-        Column("time", "time", "交易时间 | 时间"),
-        _signed("balance", "交易后余额 账户余额 | 余额"),
-        Column("ref", "text", "交易流水号 银行流水号 流水号"),
-        Column("counterparty", "text", "对方户名 对方单位"),
-        Column("note", "text", "摘要 | 备注"),
-        _CNY,
+        Column("account", "text", "本方账号 | 银行账号 | 托管账号 | 账号 | 账户"),
+        Column("date", "date", "记账日期 | 入账日期 | 交易日期 | 业务日期 | 发生日期 | 日期", True),
+        _signed("amount", "交易金额 | 发生额 发生金额 | 金额"),
+        _signed("debit", "支出金额 支出 付款金额 | 借方发生额 借方金额 借方"),
+        _signed("credit", "收入金额 收入 收款金额 | 贷方发生额 贷方金额 贷方"),
+        Column(
+            "direction",
+            "choice",
+            "借贷标志 借贷方向 借贷 借/贷 | 收支方向 收付方向 收付标志 收支 收/支 | 方向",
+            choices=_DIRECTIONS,
+        ),
+        Column("time", "time", "交易时间 | 记账时间 | 入账时间 | 时间", observed=True),
+        _signed("balance", "交易后余额 | 账户余额 | 余额"),
+        Column("ref", "text", "交易流水号 | 银行流水号 | 流水号 | 业务编号 | 凭证号 | reference"),
+        Column("counterparty", "text", "对方户名 | 对方名称 | 对手方 | 交易对手"),
+        Column("note", "text", "摘要 | 用途 | 附言 | 备注"),
+        Column("currency", "choice", "币种 交易货币", choices={"CNY": f"{words.CURRENCIES['CNY']} 人民币元"}),
     ),
 )
 

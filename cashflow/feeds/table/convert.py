@@ -19,7 +19,7 @@ from cashflow.feeds.table import not_data, own_settings
 from cashflow.feeds.table.headers import show_row
 from cashflow.feeds.table.sheets import Sheet, read_ahead
 from cashflow.formats.grid import CELLS, LINE
-from cashflow.schema.cells import DAY_MONTH, REQUIRED, SKIP, CellReader, Undecided
+from cashflow.schema.cells import DAY_MONTH, REQUIRED, SKIP, CellReader, Undecided, split_moment
 from cashflow.schema.inputs import Column, Table
 
 _TYPES: dict[str, pl.DataType] = {"text": pl.String(), "choice": pl.String(), "date": pl.Date()}
@@ -211,6 +211,8 @@ class Converter:
         shape: Shape = {}
         errors = []
         raw = adapter.tidy(raw) if adapter else raw
+        if self.table.name == "balances" and not clean(raw.get("time")) and all(split_moment(clean(raw.get("date")))):
+            raw = raw | {"time": raw["date"]}  # A balance dated "2026-12-22 11:00" is no close.
         for column in self.table.columns:
             if column.coded:
                 try:

@@ -13,7 +13,7 @@ from cashflow.core.spelling import clean, fold
 from cashflow.core.text import NOTHING, Text, clip, closest
 from cashflow.feeds.reading import Reading
 from cashflow.schema import meanings
-from cashflow.schema.inputs import STANDS_FOR_FUND, TABLES, Table
+from cashflow.schema.inputs import STANDS_FOR_FUND, Table
 from cashflow.schema.settings import Source
 from cashflow.schema.units import title_power
 
@@ -46,6 +46,9 @@ class Header(NamedTuple):
         if table.name == "trades":
             missing = [name for name in missing if name != "market" or "security" not in have]
             missing += ["amount"] * ("amount" not in have and not {"quantity", "price"} <= have)
+        if table.name == "statements":
+            missing = [name for name in missing if "time" not in have]  # 交易时间 may hold the date too.
+            missing += ["amount"] * ("amount" not in have and not {"debit", "credit"} <= have)
         return missing
 
     def shown(self, column: str) -> str:
@@ -64,25 +67,35 @@ def _key(name: str) -> str:
     return re.sub(r"[_\-*]", "", fold(name))
 
 
-@functools.cache
-def _known(table: str) -> dict[str, tuple[str, int]]:
+def without_gloss(name: str) -> str:
+    """A bank may repeat a header in English: 交易日期[ Transaction Date ]. A unit or a currency is no gloss."""
+    return re.sub(r"(?<=[^ -~])\[(?!.*(?:thousand|million|dollar|usd|hkd))[a-z'’./()]{4,}\]$", "", _key(name))
+
+
+def _known(table: Table) -> dict[str, tuple[str, int]]:
     """Each built-in header, with its column and its rank."""
+    return _ranked(tuple((column.name, column.headers) for column in table.columns))
+
+
+@functools.cache
+def _ranked(columns: tuple[tuple[str, str], ...]) -> dict[str, tuple[str, int]]:
     known: dict[str, tuple[str, int]] = {}
-    for column in TABLES[table].columns:
-        for rank, group in enumerate([column.name, *column.headers.split("|")], 1):
-            known |= {_key(name): (column.name, rank) for name in group.split()}
+    for column, others in columns:
+        for rank, group in enumerate([column, *others.split("|")], 1):
+            known |= {_key(name): (column, rank) for name in group.split()}
     return known
 
 
 def match(cells: Sequence[object], table: Table, own: Source, power: int = 0) -> Header:
     mapped = {_key(h): (column, 0) for column, headers in own.columns.items() for h in headers.split("\n")}
     mapped = {key: found for key, found in mapped.items() if table.has(found[0])}
-    known = _known(table.name) | mapped
+    known = _known(table) | mapped
     names = [clean(cell) for cell in cells]
     ranked: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
     powers = {}
     for at, name in enumerate(names):
         key = _key(name)
+        key = without_gloss(name) if table.name == "statements" and key not in known else key
         split = re.fullmatch(r"(.+?)[(\[](?:单位:)?(.+)[)\]]|(.+)(%)", key)
         stem, unit = (split[1] or split[3], split[2] or split[4]) if split else (key, None)
         if (found := known.get(key) or known.get(stem)) is None:
@@ -123,7 +136,7 @@ def describe(header: Header, table: Table, reading: Reading, sample: Sequence[ob
     """Records the mapping, and refuses one that lacks a required column. `sample` is the first row of data."""
     taken = {at for places in header.places.values() for at in places}
     reading.columns = {c.name: header.shown(c.name) for c in table.columns if c.name in header.places}
-    spare = {key: column for key, (column, _) in _known(table.name).items() if column not in header.places}
+    spare = {key: column for key, (column, _) in _known(table).items() if column not in header.places}
     for name in (name for at, name in enumerate(header.names) if name and at not in taken):
         reading.ignored[name] = slip = _nearly(re.sub(r"[(\[].*", "", _key(name)), tuple(spare.items()))
         if slip and table.column(slip).kind != "text":

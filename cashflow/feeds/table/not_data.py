@@ -18,7 +18,7 @@ from cashflow.schema.units import title_power
 
 _TOTAL = Text("a total", "合计行")
 _TOTALS = r".{0,40}(合计|总计|小计)(\(.*\))?(:.*)?|汇总:?|(sub|grand)?totals?:?|sum"
-_FOOTERS = (
+FOOTERS = (
     r"(制表|制单|打印|导出|生成|复核|审核|经办|操作员|备注|说明|注\d*:|数据来源|共\d+[条笔页]|第\d+页|记录数|(金额)?单位"
     r"|#(?!n/a|ref!|value!|name\?|div/0|num!|null!|formula)"
     r"|generated|exported|printed|prepared|source:|notes?:|page\d|\(?\d+(rows|records)|endof).*|[-=]{3,}"
@@ -75,7 +75,7 @@ def _reason(texts: list[str], sheet: Sheet, table: Table) -> Text | None:
         return _TOTAL
     # A row with an amount is data, whatever its note says.
     figures = any(re.fullmatch(_FIGURE, own.get(column.name, "")) for column in table.columns if column.numeric)
-    if re.fullmatch(_FOOTERS, fold(filled[0])) and not figures:
+    if re.fullmatch(FOOTERS, fold(filled[0])) and not figures:
         return Text("a footer or a comment", "页脚或注释")
     return None
 

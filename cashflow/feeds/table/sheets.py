@@ -29,6 +29,7 @@ class Sheet(NamedTuple):
     chunks: Iterable[pl.DataFrame]
     typed_by_people: bool = True  # So it may hold blank rows, totals and footers.
     large: bool = False
+    title: str = ""  # Text outside the rows.
 
 
 def read_ahead(chunks: Iterator[T]) -> Iterator[T]:
@@ -62,7 +63,9 @@ def accept_header(
         reading.titles.append(cells)
         figures = [cell for cell in cells if re.fullmatch(r"[-(]?[\d,./-]+\)?", cell)]
         only_dates = all(re.fullmatch(r"20\d\d[-/.]?\d\d?[-/.]?\d\d?", figure) for figure in figures)
-        if len(figures) >= 2 and not only_dates and len(cells) >= 3 and not any(c.endswith(":") for c in cells):
+        labelled = any(cell.endswith(":") for cell in cells)
+        labelled |= table.name == "statements" and bool(cells) and not re.search(r"\d", cells[0])
+        if len(figures) >= 2 and not only_dates and len(cells) >= 3 and not labelled:
             text = Text(
                 "this row is above the header, but looks like data. Move it below, or delete it.",
                 "此行在表头之上，但像是数据。请移到表头之下或删除。",
@@ -93,4 +96,4 @@ def from_grid(grid: Grid, at: int, header: headers.Header, table: Table, reading
         if any(cell for row in body for cell in row[width:]):
             reading.notes.append(Text("cells under no header were not read", "无表头的单元格未读取"))
         body = [row[:width] + [""] * (width - len(row)) for row in body]
-    return Sheet(reading, header, [frame_of(body, lines[at + 1 :], width)])
+    return Sheet(reading, header, [frame_of(body, lines[at + 1 :], width)], title=grid.title)
