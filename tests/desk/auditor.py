@@ -7,6 +7,7 @@ from typing import NamedTuple
 from tests.desk.days import TRADING, after, between, in_month, rolled
 from tests.desk.deals import yuan
 from tests.desk.deliveries import HORIZON
+from tests.desk.mishaps import VISIBLE
 
 EVIDENCE = {"feed_late", "stale_valuation", "not_today", "plan_expired", "tie_out", "payables_mismatch"}
 EVIDENCE |= {"possible_duplicate", "overdue", "stale_balance", "date_mismatch", "input_ignored"}
@@ -162,10 +163,14 @@ class Auditor:
 
     @staticmethod
     def _signs(today, own):
-        """The evidence in this morning's files. A close that is missing or false hides what the true one would show."""
-        hidden = any(mishap.hides_close for mishap in own)
+        """The evidence in this morning's files. A false close hides a gap, and two gaps can cancel out."""
         signs = {mishap: mishap.signs[today] for mishap in own if today in mishap.signs}
-        return {m: sign for m, sign in signs.items() if m.hides_close or not (hidden and sign.code == "tie_out")}
+        no_close = any(mishap.hides_close for mishap in own)
+
+        def hidden(sign):
+            return no_close or abs(sum(other.gap for other in signs.values() if other.close == sign.close)) < VISIBLE
+
+        return {mishap: sign for mishap, sign in signs.items() if not (sign.gap and hidden(sign))}
 
     @staticmethod
     def _recent_slack(fund):

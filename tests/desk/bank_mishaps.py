@@ -6,10 +6,7 @@ from tests.desk import deals
 from tests.desk.days import NEVER, after, before
 from tests.desk.deals import MILLION
 from tests.desk.deliveries import balance_rows, daily_name
-from tests.desk.mishaps import Sign, pick, shown, soon
-
-# Smaller sums could hide inside the uncertainty of a day's Connect trades.
-VISIBLE = 3 * MILLION // 2
+from tests.desk.mishaps import VISIBLE, Sign, pick, shown, soon
 
 
 def _affords(world, fund, amount):
@@ -17,8 +14,8 @@ def _affords(world, fund, amount):
     return fund.account.close_if_posted(world.today) >= amount
 
 
-def _gap(world, cause):
-    return Sign("tie_out", cause, world.today)
+def _gap(world, cause, amount=0):
+    return Sign("tie_out", cause, world.today, amount)
 
 
 def _bonds_due(world, fund, side):
@@ -30,7 +27,7 @@ def failed_purchase(world, fund):
     """An interbank purchase does not settle until days later."""
     if deal := pick(world, _bonds_due(world, fund, "buy")):
         deal.flows[0].moved = after(world.today, world.rng.choice([1, 2, 3, 7]))
-        return shown(world, fund, _gap(world, "unpaid"), after(deal.flows[0].moved))
+        return shown(world, fund, _gap(world, "unpaid", -deal.flows[0].amount), after(deal.flows[0].moved))
 
 
 def failed_sale(world, fund):
@@ -39,7 +36,7 @@ def failed_sale(world, fund):
     if deal := pick(world, sales):
         deal.flows[0].moved = NEVER
         mend = partial(deal.cells.update, status="cancelled")
-        return shown(world, fund, _gap(world, "not_received"), soon(world), mend=mend)
+        return shown(world, fund, _gap(world, "not_received", -deal.flows[0].amount), soon(world), mend=mend)
 
 
 def _movable(world, fund, day, sign):
@@ -58,7 +55,7 @@ def late_receipt(world, fund):
     lines = [line for line in _movable(world, fund, world.today, 1) if _affords(world, fund, line.amount)]
     if line := pick(world, lines):
         _move(line, day := after(world.today, world.rng.randint(1, 2)))
-        return shown(world, fund, _gap(world, "not_received"), after(day))
+        return shown(world, fund, _gap(world, "not_received", -line.amount), after(day))
 
 
 def _early(world, fund, sign, cause):
@@ -66,7 +63,7 @@ def _early(world, fund, sign, cause):
     lines = [line for line in _movable(world, fund, tomorrow, sign) if _affords(world, fund, -line.amount)]
     if line := pick(world, lines):
         _move(line, world.today)
-        return shown(world, fund, _gap(world, cause), after(tomorrow))
+        return shown(world, fund, _gap(world, cause, line.amount), after(tomorrow))
 
 
 def _unbooked(world, fund, sign, cause):
@@ -74,7 +71,7 @@ def _unbooked(world, fund, sign, cause):
     amount, mended = sign * world.rng.randint(VISIBLE, 6 * MILLION), soon(world)
     if _affords(world, fund, -amount):
         world.book(fund, deals.event(fund, world.today, "other", amount, mended))
-        return shown(world, fund, _gap(world, cause), mended)
+        return shown(world, fund, _gap(world, cause, amount), mended)
 
 
 def _false_close(world, fund, sign, rows, correctable):

@@ -60,7 +60,7 @@ def cut_short(world, fund, file):
     moves = next(line.day for line in fund.account.lines() if flow in line.flows)
     mended = after(moves, world.rng.randint(2, 3))
     signs = {after(day): Sign("payables_mismatch") for day in between(world.today, moves) if day in fund.valued_on}
-    gap = Sign("tie_out", "bank_has_more" if flow.amount > 0 else "bank_has_less", moves)
+    gap = Sign("tie_out", "bank_has_more" if flow.amount > 0 else "bank_has_less", moves, flow.amount)
     signs |= dict.fromkeys(between(after(moves), mended), gap)
     return Mishap(fund.code, mended, signs, lambda files: files[file.name].remove(lost.cells), correctable=False)
 

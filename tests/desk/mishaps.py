@@ -9,6 +9,10 @@ from datetime import date
 from typing import NamedTuple
 
 from tests.desk.days import after, between
+from tests.desk.deals import MILLION
+
+# A smaller gap could pass for a month's fees, or hide in the uncertainty of a day's Connect trades.
+VISIBLE = 3 * MILLION // 2
 
 
 class Sign(NamedTuple):
@@ -17,6 +21,7 @@ class Sign(NamedTuple):
     code: str
     cause: str | None = None
     close: date | None = None
+    gap: int = 0  # The bank's close less the book's, where that is known beforehand.
 
 
 @dataclass(eq=False)
