@@ -91,18 +91,20 @@ def _urgency(change: Change) -> tuple[bool, bool, int, int]:
 def _item(change: Change, label: str, cure: Text, lang: str) -> Item:
     alert, old = change.alert, change.before
     name = ALERTS.get(alert.code, Text(alert.code, alert.code))(lang)
-    start = [_KINDS[change.kind](lang), clip(label, 40), name]
+    start = [_KINDS[change.kind](lang), clip(label, 40)]
     figures = [f"{alert.day:%m-%d}", alert.time, alert.amount and show(alert.amount)]
     more = NOTHING
     if alert.peak and alert.peak > (alert.amount or 0):
         more = Text(f"(up to {show(alert.peak)})", f"（最大 {show(alert.peak)}）")
     if change.kind == WORSE and old and old.amount and old.amount != alert.amount:
         more = more.then(Text(f"(was {show(old.amount)})", f"（原为 {show(old.amount)}）"))
-    brief = " ".join(part for part in (*start, *figures, more(lang)) if part)
+    brief = " ".join(part for part in (*start, name, *figures, more(lang)) if part)
     if change.kind == CLEARED:
         return Item(brief, brief, False)
-    said = Text(":", "：").then(alert.text).then(more).then(cure)(lang)
-    return Item(brief, " ".join(filter(None, start)) + said, alert.critical)
+    said = alert.text.then(more).then(cure)(lang)
+    if not said.lower().startswith(name):
+        said = name + Text(": ", "：")(lang) + said
+    return Item(brief, " ".join(filter(None, (*start, said))), alert.critical)
 
 
 def _record(change: Change, lang: str) -> dict[str, object]:
@@ -128,7 +130,7 @@ def of_forecast(day: Day, found: Sequence[Change], now: datetime, lang: str, fir
         fund, cure = change.alert.fund, NOTHING
         if change.row is not None and short[change.row] and (own := cures.get((fund, change.alert.at))):
             soonest = min(own, key=lambda each: each["act_by"]) if change.kind == NEAR else own[0]
-            cure = Text("Cure:", "补足方案：").then(Text(soonest["message"], soonest["message_zh"]))
+            cure = Text("One cure:", "补足方案之一：").then(Text(soonest["message"], soonest["message_zh"]))
         return _item(change, labels.get(fund or "", ""), cure, lang)
 
     head = [_title(now, lang), verdict(day).text(lang)]

@@ -37,7 +37,9 @@ def test_a_day_is_told_once_and_then_only_what_changes(tmp_path, robot, run):
     assert "头寸" in first and "All clear" in first
     assert told(20) == ""
     new = told(1_500_000)
-    assert "SHORT" in new and "[new] 000001 shortfall: Short 500,000.00 at 2026-12-07 16:00" in new and "Cure:" in new
+    assert (
+        "SHORT" in new and "[new] 000001 shortfall: Short 500,000.00 at 2026-12-07 16:00" in new and "One cure:" in new
+    )
     assert told(1_500_000, now="2026-12-07 09:01") == ""
     assert "[worse] 000001" in told(1_700_000)
     assert told(1_600_000) == ""
