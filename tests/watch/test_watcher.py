@@ -156,3 +156,10 @@ def test_a_cure_that_nears_its_last_moment_is_told_the_day_before_the_shortfall(
     assert len(robot.heard()) == 1
     desk.at("13:31")
     assert ["[deadline near]" in text and "by 2026-12-07" in text for text in robot.heard()] == [True]
+
+
+def test_a_mark_starts_a_run(tmp_path, watching):
+    desk = watching(owing(tmp_path / "book", 10))
+    (key,) = read_day(desk.out).tables["movements"]["key"]
+    assert cli("mark", key, "late", "--out", desk.out, "--now", "2026-12-07 09:00").status == 0
+    assert (len(desk.settled()), read_day(desk.out).tables["movements"]["state"].to_list()) == (1, ["late"])
