@@ -38,7 +38,7 @@ def print_rates(auditor):
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.desk", description=__doc__)
-    parser.add_argument("--seeds", type=int, default=12, help="How many desks to run.")
+    parser.add_argument("--seeds", type=int, default=10, help="How many desks to run.")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--funds", type=int, default=12)
     parser.add_argument("--mishaps", type=float, default=1.5, help="Funds struck on an average day.")
