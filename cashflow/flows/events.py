@@ -18,20 +18,12 @@ from cashflow.terms.timing import Leg, Timing
 def event_leg(
     timing: Timing, kind: str, day: date, paying: bool, time: int | None = None, status: str | None = None
 ) -> Leg:
-    overdue = status == "overdue"
+    overdue, planned = status == "overdue", status == "planned"
     if not kind.startswith("connect_"):
-        return Leg(
-            "direct",
-            timing.calendars.interbank.next_or_same(day),
-            kind,
-            paying,
-            time,
-            overdue,
-            planned=status == "planned",
-        )
+        return Leg("direct", timing.calendars.interbank.next_or_same(day), kind, paying, time, overdue, planned=planned)
     if time is not None:
         raise own_time_refused("connect_cash", "time")
-    return Leg("connect_cash", day, kind, paying, overdue=overdue)
+    return Leg("connect_cash", day, kind, paying, overdue=overdue, planned=planned)
 
 
 def add_events(ledger: Ledger, rows: pl.DataFrame) -> None:

@@ -33,7 +33,8 @@ def registrar_leg(
     rule = timing.rule(f"registrar.{LAGS[kind]}", day)
     settles = settles or timing.calendars[rule.calendar].shift(day, rule.days if lag is None else lag)
     base = timing.calendars.interbank.next_or_same(max(settles, confirmed or settles))
-    return Leg("registrar", base, kind, kind in _MONEY_OUT, overdue=status == "overdue", traded=day)
+    overdue, planned = status == "overdue", status == "planned"
+    return Leg("registrar", base, kind, kind in _MONEY_OUT, overdue=overdue, traded=day, planned=planned)
 
 
 def add_registrar(book: Book, ledger: Ledger) -> None:

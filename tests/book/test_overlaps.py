@@ -167,6 +167,14 @@ def test_what_is_left_of_a_plan_is_still_only_a_plan(tmp_path):
     assert [alert["amount"] for alert in alerts(result, "funding_need")] == [40000]
 
 
+@pytest.mark.parametrize("status", ["planned", ""])
+@pytest.mark.parametrize(("table", "kind"), [("registrar", "subscription"), ("events", "connect_dividend")])
+def test_any_planned_receipt_that_a_payment_depends_on_is_a_funding_need(tmp_path, table, kind, status):
+    rows = {table: f"fund,date,kind,amount,status\n000001,2026-12-07,{kind},5000,{status}"}
+    result = forecast(tmp_path, trades=deals("buy 4000 A", day="2026-12-10"), cash="0", **rows)
+    assert [alert["amount"] for alert in alerts(result, "funding_need")] == [4000] * bool(status)
+
+
 def test_a_planned_redemption_waits_for_its_confirmation(tmp_path):
     plans = "fund,date,kind,amount,status\n000001,2026-12-04,redemption,9,计划\n000001,2026-12-04,subscription,5,计划"
     assert counted(forecast(tmp_path, registrar=plans)) == [-9]
