@@ -11,10 +11,11 @@ from cashflow.core.version import __version__
 if TYPE_CHECKING:
     from cashflow.api import Forecast, forecast
     from cashflow.core.errors import BookError, CashflowError
-    from cashflow.gate.answers import BasketDecision, Decision, HoldStatus
+    from cashflow.gate.answers import Available, BasketDecision, Decision, HoldStatus
     from cashflow.gate.gate import Gate
 
 __all__ = [
+    "Available",
     "BasketDecision",
     "BookError",
     "CashflowError",
@@ -28,7 +29,10 @@ __all__ = [
 
 # Loaded on first use, so that the pre-trade check never imports polars.
 _HOMES = {"BookError": "core.errors", "CashflowError": "core.errors", "Forecast": "api", "forecast": "api"}
-_HOMES |= {"Gate": "gate.gate", **dict.fromkeys(("BasketDecision", "Decision", "HoldStatus"), "gate.answers")}
+_HOMES |= {
+    "Gate": "gate.gate",
+    **dict.fromkeys(("Available", "BasketDecision", "Decision", "HoldStatus"), "gate.answers"),
+}
 
 
 def __getattr__(name: str) -> Any:

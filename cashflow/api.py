@@ -30,6 +30,8 @@ class Forecast:
         self.defaults: pl.DataFrame = tables["defaults"]
         self.evidence: pl.DataFrame = tables["evidence"]
         self.payments: pl.DataFrame = tables["payments"]
+        self.funding: pl.DataFrame = tables["funding"]
+        self.holdings: pl.DataFrame = tables["holdings"]
         self.funds: pl.DataFrame = tables["funds"]
 
     @property

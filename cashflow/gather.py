@@ -20,11 +20,14 @@ from cashflow.core.text import Text
 from cashflow.evidence.reach import judge_feeds
 from cashflow.feeds.table.convert import Batch
 from cashflow.flows.booked import Booked
+from cashflow.flows.coupons import add_coupons
 from cashflow.flows.events import add_events
 from cashflow.flows.fees import add_fees
-from cashflow.flows.ledger import Ledger
+from cashflow.flows.ledger import ROW, Ledger
+from cashflow.flows.portfolio import brought_forward
 from cashflow.flows.registrar import add_registrar
 from cashflow.flows.reserves import add_reserves
+from cashflow.flows.taxes import add_taxes
 from cashflow.flows.trades import Trades
 from cashflow.ladder.movements import drop_overflowing
 from cashflow.schema.cells import CellReader
@@ -37,6 +40,8 @@ class Flows(NamedTuple):
     ledger: Ledger
     reserves: pl.DataFrame
     booked: Booked
+    portfolio: pl.DataFrame | None  # Each fund's holdings today. None: no fund's are known.
+    unvouched: pl.DataFrame  # Past cash that only earlier holdings give. It may explain a gap.
     remarks: list[Remark]
 
     @property
@@ -95,8 +100,21 @@ def gather_flows(loading: Loading, progress: Progress = quiet) -> Flows:
     add_registrar(book, ledger)
     add_events(ledger, events)
     remarks += add_fees(book, ledger)
+    add_taxes(book, ledger)
+    portfolio, unvouched = None, pl.DataFrame(schema=ROW)
+    if book.held:
+        portfolio = brought_forward(book.held, trades.later.rows(book))
+        if "coupons" in book.tables:
+            unvouched, notes = add_coupons(book, ledger, portfolio, book.held)
+            remarks += notes
     walks = add_reserves(book, ledger)
     drop_overflowing(book, ledger)
     return Flows(
-        book, ledger, walks.steps, trades.booked, [*remarks, *walks.findings, *book.remarks, *judge_feeds(book)]
+        book,
+        ledger,
+        walks.steps,
+        trades.booked,
+        portfolio,
+        unvouched,
+        [*remarks, *walks.findings, *book.remarks, *judge_feeds(book)],
     )

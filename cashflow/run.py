@@ -11,7 +11,9 @@ import polars as pl
 
 from cashflow.advice import unconfirmed
 from cashflow.advice.cure_search import cure_records
+from cashflow.advice.funding import funding
 from cashflow.advice.plans_due import plans_due
+from cashflow.advice.room import Room
 from cashflow.book.book import Book
 from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.errors import Problems
@@ -65,23 +67,33 @@ class Run:
         booked = flows.booked.by_fund(held, desk.days)
         fills = add_fills(book, self.ledger, desk.holds or (), booked)
         expected = balances.completed(self.ledger)
-        tied = tie_out(book, expected, Witnesses(desk.marks, desk.owed, fills.past, flows.booked.cancelled), minute)
+        tied = tie_out(
+            book,
+            expected,
+            Witnesses(desk.marks, desk.owed, pl.concat([fills.past, flows.unvouched]), flows.booked.cancelled),
+            minute,
+        )
         self.corrections = tied.corrections
 
         self.ladder = ladder = balances.build(book, expected, self.corrections)
         positions = balances.positions(book, ladder, flows.reserves)
-        # The figures count no receipt that is unconfirmed. The alerts say which shortfalls are only that.
-        hoped = balances.supposing(ladder, unconfirmed.receipts(ladder))
-        hoped_positions = positions if hoped is ladder else balances.positions(book, hoped, flows.reserves)
+        room = Room(book, ladder.ledger, flows.portfolio)
+
+        # The figures count no cash that is only hoped for. The alerts say which shortfalls want only that cash.
+        trusting = balances.supposing(ladder, unconfirmed.receipts(ladder))
+        rolled = funding(book, trusting, room, minute)
+        hoped, renewed = (balances.supposing(trusting, cash) for cash in (rolled.in_time_cash, rolled.all_cash))
+        closes = positions if renewed is ladder else balances.positions(book, renewed, flows.reserves)
         short = alerts.shortfalls(hoped)
         remarks: list[Remark] = [
             *alerts.shortfall_findings(book, hoped, short),
-            *alerts.warnings(book, hoped, short, hoped_positions),
+            *rolled.findings,
             *unconfirmed.findings(book, hoped, minute),
-            *plans_due(book, ladder, minute),
+            *plans_due(book, hoped, minute),
+            *alerts.warnings(book, renewed, closes, rolled.nets),
             *provisional_warning(book.calendars, book.horizon),
             *flows.remarks,
-            *fund_rules.findings(book, hoped, hoped_positions),
+            *fund_rules.findings(book, renewed, closes, flows.portfolio),
             *tied.remarks,
             *check_payables(book, flows.ledger),
             *fills.findings,
@@ -96,6 +108,7 @@ class Run:
         tables = {
             "positions": layout.positions(positions),
             "movements": layout.movements(),
+            "holdings": layout.holdings(flows.portfolio),
             "openings": layout.openings(),
             "reserves": layout.reserves(flows.reserves),
             "alerts": alerts_table(book.as_of, findings),
@@ -103,9 +116,11 @@ class Run:
             "funds": layout.funds(findings, self.corrections.words),
             "payments": layout.payments(payment_list(book, ladder, desk.marks, tied.debited)),
         }
-        cures = cure_records(book, hoped, short, max(book.horizon.start, stamp_of(now) if now else 0))
+        cures = cure_records(
+            book, hoped, short, room, rolled.in_time, max(book.horizon.start, stamp_of(now) if now else 0)
+        )
         missed = (default._asdict() for default in defaults(book, hoped))
-        for name, records in (("cures", cures), ("defaults", missed)):
+        for name, records in (("cures", cures), ("defaults", missed), ("funding", rolled.records)):
             tables[name] = from_records(name, book.as_of, (r for r in records if r["fund"] not in touched))
         # An error must not make a fund's debts be forgotten.
         owed = [*(o for o in tied.owed if o.fund not in touched), *(o for o in desk.owed if o.fund in touched)]
@@ -113,6 +128,7 @@ class Run:
         self.day = Day(facts | {"last_event": desk.last_event}, tables)
         self.handover = Handover(
             clock.date(),
+            Room(book, flows.ledger, flows.portfolio).limits,
             booked,
             fills.counted,
             findings,

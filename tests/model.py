@@ -447,6 +447,8 @@ def forecast_fund(fund, rows, book, horizon, result):
         low = min([start] + [balance for on, _, _, balance in ladder if on == day])
         lowest_later = min([close] + [balance for on, _, _, balance in ladder if on > day])
         available = max(lowest_later - terms["buffer"], ZERO)
+        following = next((later for later in horizon if later > day), None)
+        change = sum((m.amount for m in shown if m.day == following), ZERO)
         result.positions.append(
             (
                 fund,
@@ -459,6 +461,8 @@ def forecast_fund(fund, rows, book, horizon, result):
                 available,
                 held["reserve"][day],
                 held["margin"][day],
+                following and close - terms["buffer"] + min(change, ZERO),
+                following and close - terms["buffer"] + change,
             )
         )
         start = close

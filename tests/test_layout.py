@@ -80,6 +80,6 @@ def test_the_public_names():
     def public(owner):
         return sorted(name for name in vars(owner) if not name.startswith("_"))
 
-    names = "BasketDecision BookError CashflowError Decision Forecast Gate HoldStatus __version__ forecast"
+    names = "Available BasketDecision BookError CashflowError Decision Forecast Gate HoldStatus __version__ forecast"
     assert " ".join(name for name in cashflow.__all__ if getattr(cashflow, name)) == names
-    assert public(cashflow.Gate) == ["check", "check_basket", "close", "fill", "holds", "release", "void"]
+    assert public(cashflow.Gate) == ["available", "check", "check_basket", "close", "fill", "holds", "release", "void"]

@@ -1,4 +1,4 @@
-"""A cure (补足头寸的办法): one way to remove one shortfall, and the words for it."""
+"""A cure (补足方案): one way to remove one shortfall, and the words for it."""
 
 from __future__ import annotations
 
@@ -11,10 +11,14 @@ from cashflow.core.names import ROUTES
 from cashflow.core.text import NOTHING, Text
 from cashflow.flows.order import Order
 
+ASSUMED_RATIO = Text(
+    "Where a bond has no pledge ratio, the profile's is assumed.", "未给出折算率的债券按托管条款中的假设折算。"
+)
+
 
 class Cure(NamedTuple):
     route: str
-    status: str  # open, conditional, too_late, no_room or none
+    status: str  # open, conditional, partial, too_late, no_room, no_holdings or none
     act_date: date | None = None
     act_minute: int | None = None
     order: Order | None = None  # The trade to make; or for leave_out, see `left_out`.
@@ -25,6 +29,9 @@ class Cure(NamedTuple):
     repaid_at: int | None = None
     room: int | None = None
     left_out: str | None = None
+    covers: int | None = None  # How much of the deepest shortfall it removes.
+    assumed_ratio: bool = False
+    after_cutoff: bool = False
 
     def record(self, fund: str, at: int) -> dict[str, object]:
         """A row of the `cures` table."""
@@ -44,9 +51,11 @@ class Cure(NamedTuple):
         by = f"{self.act_date} {'' if self.act_minute is None else time_of(self.act_minute)}".strip()
         if self.status == "none":
             return Text(f"{name.en}: none would be enough.", f"{name.zh}：没有足以弥补缺口的计划。")
+        if self.status == "no_holdings":
+            return Text(f"{name.en}: the fund has nothing for it.", f"{name.zh}：没有可用的证券。")
         if self.status == "too_late":
             last = Text(f"; the last moment was {by}", f"，最后时点为 {by}") if self.act_date else NOTHING
-            return Text(f"{name.en}: too late{last.en}.", f"{name.zh}：已来不及{last.zh}。")
+            return Text(f"{name.en}: too late{last.en}.", f"{name.zh}：已过操作时点{last.zh}。")
         if self.order is None:
             freed = show(self.cash or 0)
             return Text(
@@ -60,7 +69,12 @@ class Cure(NamedTuple):
                 f"{name.en}: it takes {amount}, but there is room to borrow only {room}.",
                 f"{name.zh}：需 {amount}，但融资额度只剩 {room}。",
             )
-        if self.status == "conditional":
+        if self.after_cutoff:
+            text = Text(
+                f"{name.en}: {amount} by {by}. The cut-off has passed, so the custodian tries without a promise.",
+                f"{name.zh}：{by} 前成交 {amount}。已过指令截止时间，托管行尽力执行但不作保证。",
+            )
+        elif self.order.shape.settle_time is not None or self.status == "conditional":
             text = Text(
                 f"{name.en}: {amount} by {by}, only if the counterparty pays by {lands[-5:]}.",
                 f"{name.zh}：{by} 前成交 {amount}，且对手方须在 {lands[-5:]} 前付款。",
@@ -69,7 +83,13 @@ class Cure(NamedTuple):
             text = Text(
                 f"{name.en}: {amount} by {by}; in place by {lands}.", f"{name.zh}：{by} 前成交 {amount}，{lands} 到位。"
             )
-        return text.then(self._repayment(self.order)) if self.repayment else text
+        if self.status == "partial":
+            covers = show(self.covers or 0)
+            text = text.then(
+                Text(f"That is all the fund has, and covers {covers}.", f"可用证券仅此，只能补足 {covers}。")
+            )
+        text = text.then(self._repayment(self.order)) if self.repayment else text
+        return text.then(ASSUMED_RATIO) if self.assumed_ratio else text
 
     def _repayment(self, order: Order) -> Text:
         amount, when, rate = show(self.repayment or 0), show_stamp(self.repaid_at or 0), show_rate(order.rate or 0)

@@ -5,7 +5,7 @@ Every cure is tried on the fund's own ladder with the forecast's own routes. Eac
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import polars as pl
 
 from cashflow.advice.cure import Cure
 from cashflow.advice.leave_out import Planned
+from cashflow.advice.means import WAYS, Means, Way
 from cashflow.advice.room import Room
 from cashflow.book.book import Book
 from cashflow.core.clock import DAY, day_of, stamp
@@ -20,6 +21,7 @@ from cashflow.core.money import LIMIT_FEN
 from cashflow.flows.order import Order, Priced, Pricer
 from cashflow.flows.plan import MARKETS, Shape
 from cashflow.ladder.balances import Ladder
+from cashflow.ladder.renewal import Renewal
 from cashflow.ladder.states import cash_states
 from cashflow.ladder.whatif import Cash, Trial, boundary
 from cashflow.schema.securities import REPO_TENORS
@@ -28,56 +30,39 @@ _TENORS = sorted(set(REPO_TENORS.values()))
 _DAYS_BACK = 8
 
 
-class Way(NamedTuple):
-    route: str
-    market: str
-    product: str
-    side: str
-    closes: str  # The rule that gives the last time of day to act.
-    settlement: str | None = None
-
-
-WAYS = (
-    Way("sell_shares", "SH", "stock", "sell", "cures.shares_close"),
-    Way("sell_connect", "HK", "stock", "sell", "cures.connect_close"),
-    Way("borrow_exchange", "SH", "repo", "borrow", "cures.repo_close"),
-    Way("borrow_interbank", "IB", "repo", "borrow", "interbank.order_cutoff", "t0"),
-    Way("sell_bonds", "IB", "bond", "sell", "interbank.order_cutoff", "t0"),
-)
-
-
-def cure_records(book: Book, ladder: Ladder, short: pl.DataFrame, now: int) -> Iterator[dict[str, object]]:
+def cure_records(
+    book: Book, ladder: Ladder, short: pl.DataFrame, room: Room, renewed: Mapping[int, list[Renewal]], now: int
+) -> Iterator[dict[str, object]]:
+    """`ladder` counts the `renewed` borrowings, and a cure comes on top of them."""
     if short.is_empty():
         return
     funds = short["fund"].unique()
-    states = dict(cash_states(book, ladder, funds))
-    room, planned = Room(book, ladder.ledger, funds), Planned(book, ladder.ledger, funds)
+    states, planned = dict(cash_states(book, ladder, funds)), Planned(book, ladder.ledger, funds)
+    for fund, cash in states.items():
+        for renewal in renewed.get(fund, ()):
+            cash.nets[renewal.route.net or ""] += renewal.amount
     pricers = [Pricer(timing, book.settings.hkd_rate) for timing in book.timings]
     for fund, at, until in short.select("fund", "at", "until").iter_rows():
-        cash = states[fund]
-        spell = _Spell(
-            fund,
-            cash,
-            at,
-            max(until or cash.stop, at + 1),
-            pricers[book.funds["timing"][fund]],
-            room,
-            max(now, cash.start),
-        )
+        cash, pricer = states[fund], pricers[book.funds["timing"][fund]]
+        limits = room.limits(fund).with_loans(renewal.loan for renewal in renewed.get(fund, ()))
+        means = Means(limits, room.saleable(fund), pricer)
+        spell = _Spell(cash, at, max(until or cash.stop, at + 1), pricer, means, max(now, cash.start))
         for cure in (*map(spell.cure, WAYS), planned.cure(fund, cash, at, spell.until, now)):
             yield cure.record(book.code(fund), at)
 
 
 class _Spell(NamedTuple):
-    fund: int
     cash: Cash
     at: int
     until: int
     pricer: Pricer
-    room: Room
+    means: Means
     now: int
 
     def cure(self, way: Way) -> Cure:
+        way = self.means.fitted(way)
+        if not self.means.has_any(way):
+            return Cure(way.route, "no_holdings")
         calendar = self.pricer.timing.calendars[MARKETS[way.market].calendar]
         day, missed = calendar.shift(day_of(self.at + DAY), -1), Cure(way.route, "too_late")
         for _ in range(_DAYS_BACK):
@@ -85,10 +70,19 @@ class _Spell(NamedTuple):
                 minute = self._closes(way, day)
                 if stamp(day, minute) >= self.now and (cure := self._sized(way, day, minute)):
                     return cure
+                if cure := self._after_cutoff(way, day, minute):
+                    return cure
                 missed = missed._replace(act_date=day, act_minute=minute)
                 break
             day = calendar.shift(day, -1)
         return self._same_day(way) or missed
+
+    def _after_cutoff(self, way: Way, day: date, cutoff: int) -> Cure | None:
+        grace = self.pricer.timing.rule("cures.interbank_grace", day).minute
+        if way.route != "borrow_interbank" or not stamp(day, cutoff) < self.now <= stamp(day, grace):
+            return None
+        cure = self._sized(way, day, grace)
+        return cure and cure._replace(status=cure.status.replace("open", "conditional"), after_cutoff=True)
 
     def _same_day(self, way: Way) -> Cure | None:
         """An interbank counterparty can agree to pay before the hour that the rules count on."""
@@ -140,13 +134,19 @@ class _Spell(NamedTuple):
         return least if lowest(least) >= 0 else None
 
     def _offer(self, way: Way, priced: Priced, amount: int, minute: int) -> Cure:
-        plan, shape = priced.plan, priced.order.shape
+        plan, shape, needed = priced.plan, priced.order.shape, amount
+        most = self.means.most(way, plan.first.base, plan.second and plan.second.base)
+        if most == 0:
+            return Cure(way.route, "no_holdings")
+        amount = min(amount, most or amount)
         (route, cash), *repaid = priced.flows(amount)
+        before = self.cash.lowest(self.at, self.until)
+        after = Trial(self.cash, priced.routes, self.at, self.until).lowest(priced.flows(amount))
         # The rules count on an interbank counterparty only by the close of the day.
         early = way.market == "IB" and (shape.settle_time is not None or route.span().last > self.at)
         cure = Cure(
             way.route,
-            "conditional" if early else "open",
+            "partial" if amount < needed else "conditional" if early else "open",
             shape.trade_date,
             minute,
             priced.order._replace(amount=amount),
@@ -154,9 +154,13 @@ class _Spell(NamedTuple):
             cash,
             # Through a net, it may do its work by making a payment smaller.
             lands=max(at for at in route.span() if at <= self.at),
+            covers=min(after, 0) - before,
         )
         if plan.second is None:
             return cure
-        room = self.room.left(self.fund, way.market == "IB", plan.first.base, plan.second.base)
-        status = "no_room" if room is not None and amount > room else cure.status
-        return cure._replace(status=status, repayment=-repaid[0][1], repaid_at=repaid[0][0].pay.at, room=room)
+        limits = self.means.limits
+        room = limits.room(self.pricer.timing, way.market, plan.first.base.toordinal(), plan.second.base.toordinal())
+        if room is not None and amount > room:
+            cure = cure._replace(status="no_room", order=priced.order._replace(amount=needed), covers=None)
+        assumed = way.market in limits.pools and limits.pools[way.market].assumed
+        return cure._replace(repayment=-repaid[0][1], repaid_at=repaid[0][0].pay.at, room=room, assumed_ratio=assumed)

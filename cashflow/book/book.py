@@ -11,6 +11,7 @@ import polars as pl
 from calendars.days import Calendars
 from cashflow.book.bank_frames import WHOLE_DAYS, WORDS
 from cashflow.book.coverage import Cover
+from cashflow.book.held_securities import Held
 from cashflow.book.net_assets import Valuations
 from cashflow.core.errors import Problems
 from cashflow.core.findings import Remark
@@ -34,6 +35,7 @@ class Book:
     latest: pl.DataFrame  # The rows that make up each account's last close before the as-of date.
     funds: pl.DataFrame
     valuations: Valuations
+    held: Held | None  # None: no fund's holdings are known.
     codes: Sequence[str]
     spellings: Mapping[str, str]  # A fund's code, by any other way in which the book spells it.
     problems: Problems

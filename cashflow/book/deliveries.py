@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 _VALUED = {"balances": (["fund", "date", "account"], "amount"), "valuations": (["fund", "date", "class"], "nav")}
 
 
+_RECENT = 6  # Enough to know what was held before any coupon that the tie-out judges.
+
+
 class Valued(NamedTuple):
     source: str
     day: date
@@ -36,7 +39,7 @@ class Valued(NamedTuple):
 
 
 class Deliveries:
-    """`latest` has each fund's last valuation table before the as-of date, by the fund's code as the table gave it."""
+    """`recent` has each fund's last valuation tables before the as-of date, by the fund's code as the table gave it."""
 
     def __init__(
         self,
@@ -51,7 +54,7 @@ class Deliveries:
         self._confirmations: list[File] = []
         self._valued_sources: set[str] = set()
         self.valued: dict[str, list[dict[str, object]]] = {}
-        self.latest: dict[str, Valued] = {}
+        self.recent: dict[str, list[Valued]] = {}
         duplicates.check_key(self._accounts.rows, TABLES["accounts"], context.problems, lambda _: None)
 
     def take_confirmations(self) -> list[str]:
@@ -97,8 +100,9 @@ class Deliveries:
             self._valued_sources.add(str(row["source"]))
         for _, row in found[:1]:
             fund, day = str(row["fund"]), date.fromisoformat(str(row["date"]))
-            if day < self._as_of and (fund not in self.latest or day > self.latest[fund].day):
-                self.latest[fund] = Valued(str(row["source"]), day, sheet)
+            if day < self._as_of:
+                known = [*self.recent.get(fund, ()), Valued(str(row["source"]), day, sheet)]
+                self.recent[fund] = sorted(known, key=lambda valued: valued.day)[-_RECENT:]
 
     def tables(self) -> dict[str, pl.DataFrame]:
         found = {name: pl.DataFrame(rows, schema=schema_of(TABLES[name])) for name, rows in self.valued.items()}
@@ -163,4 +167,7 @@ class Deliveries:
 
         differs = twice & (pl.col("own") != pl.col(figure))
         report_rows(self._context.problems, both.filter(differs), explain, fund_code)
+        # The book's own row adds to what the valuation table says, and must not hide the rest of it.
+        blanks = [name for name in rows.columns if name not in (*key, figure, "source", "line", "market")]
+        both = both.with_columns(pl.col(n).fill_null(pl.col(n).filter(valued).first().over(key)) for n in blanks)
         return both.filter(~twice).select(rows.columns)

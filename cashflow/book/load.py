@@ -18,10 +18,12 @@ from cashflow.book.counted_once import CountedOnce
 from cashflow.book.coverage import covers
 from cashflow.book.deliveries import Deliveries
 from cashflow.book.fund_codes import FundCodes
+from cashflow.book.held_securities import Held, held, schedules
 from cashflow.book.merging import merged
 from cashflow.book.net_assets import Valuations
 from cashflow.book.sources import Sources
 from cashflow.book.trade_stream import TradeStream
+from cashflow.book.typed_terms import with_terms
 from cashflow.core.clock import DAY
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.findings import Finding, Remark
@@ -53,7 +55,7 @@ class Loading:
         latest = past.filter(pl.col("date") == pl.col("date").max().over("fund", "account"))
         if self._bank:
             latest = pl.concat([latest, self._codes.attach(self._bank.openings, None, self._problems)])
-        funds = self._funds(tables["funds"], latest, list(profiles))
+        funds, profiles, self._notes = with_terms(self._funds(tables["funds"], latest), profiles)
         book = Book(
             settings=settings,
             calendars=calendars,
@@ -64,6 +66,7 @@ class Loading:
             latest=latest,
             funds=funds,
             valuations=Valuations(tables["valuations"], funds, span.as_of),
+            held=self._held(tables),
             codes=tuple(self._codes.codes),
             spellings=self._spellings(),
             problems=Problems.of(self._problems),
@@ -99,7 +102,7 @@ class Loading:
         with self._problems.watching() as excused:
             # A balance that could not be read is reported once, not again for each table that names its fund.
             tables = {"balances": self._table(TABLES["balances"])}
-        tables |= {name: self._table(TABLES[name]) for name in ("funds", "events", "reserves", "fees")}
+        tables |= {name: self._table(TABLES[name]) for name in ("funds", "events", "reserves", "fees", "holdings")}
         accounts = self._table(TABLES["accounts"])
         self.deliveries = deliveries = Deliveries(self._sources, accounts, tables, self._as_of, self._context)
         with self._problems.watching() as unread:
@@ -136,7 +139,7 @@ class Loading:
                 duplicates.check_key(tables[name], TABLES[name], self._problems, self._code)
         return {"statements": LINES.to_frame()} | tables
 
-    def _funds(self, table: pl.DataFrame, latest: pl.DataFrame, profiles: list[str]) -> pl.DataFrame:
+    def _funds(self, table: pl.DataFrame, latest: pl.DataFrame) -> pl.DataFrame:
         listed = table.unique("fund", keep="first")
         start, end = pl.col("open_from"), pl.col("open_to")
         text = Text(
@@ -161,8 +164,22 @@ class Loading:
             .join(listed.drop("source", "line"), on="fund", how="left")
             .sort("fund")
             .with_columns(pl.col("profile").fill_null("standard"), pl.col("buffer").fill_null(0))
-            .with_columns(timing=pl.col("profile").cast(pl.Enum(profiles)).to_physical().cast(pl.UInt32))
         )
+
+    def _held(self, tables: dict[str, pl.DataFrame]) -> Held | None:
+        """It also adds `coupons`, the one table whose rows belong to no fund."""
+        if self._sources.names("coupons"):
+            tables["coupons"] = schedules(self._table(TABLES["coupons"]), self._problems)
+        kept = None if "coupons" in tables else -1  # Earlier days matter only for the coupons of the days since.
+        valued = [
+            (number, table)
+            for fund, recent in self.deliveries.recent.items()
+            if (number := self._codes.number(fund)) is not None
+            for table in recent[kept:]
+        ]
+        if not valued and tables["holdings"].is_empty():
+            return None
+        return held(tables["holdings"], valued, self._as_of, self._problems, self._code)
 
     def _trades(self, context: Context, only: Sequence[str] | None = None) -> Iterator[Batch]:
         for batch in self._sources.batches(TRADES, context, only):
@@ -189,7 +206,7 @@ class Loading:
         if self._sources.cache:
             self._sources.cache.sweep()
         spellings = self._spellings(*self.book.codes)
-        remarks: list[Remark] = [*self._codes.notes.values(), *self._fixed_day]
+        remarks: list[Remark] = [*self._codes.notes.values(), *self._fixed_day, *self._notes]
         remarks += self._once.findings(replace(self.book, codes=tuple(self._codes.codes)))
         for reading in readings:
             place = Text(f"{reading.source}:", f"{reading.source}：")

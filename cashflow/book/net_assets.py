@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-_FIGURES = ("nav", "total_assets", "short_gov_bonds", "futures_margin", "own_managed", "own_custodied")
+_FIGURES = ("nav", "total_assets", "short_gov_bonds", "futures_margin", "own_managed", "own_custodied", "repo_borrowed")
 CLASS = pl.col("class").fill_null("").str.to_uppercase().str.strip_suffix("类")
 
 

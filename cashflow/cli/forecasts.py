@@ -68,7 +68,7 @@ def forecast(
         tables = {
             name: rows.to_dicts()
             for name, rows in shown.tables.items()
-            if name not in ("movements", "openings", "payments")
+            if name not in ("movements", "openings", "payments", "holdings")
         }
         head = {
             "as_of": day.as_of,

@@ -15,6 +15,7 @@ from cashflow.core.clock import beijing
 from cashflow.core.errors import BookError, CashflowError
 from cashflow.core.text import Text, one_of, suggest
 from cashflow.report.terminal import reference
+from cashflow.terms.fund_types import FundType, fund_types, type_named
 from cashflow.terms.profile_files import built_in_profiles
 from cashflow.terms.rules import Profile
 from cashflow.terms.timing import Timing
@@ -34,27 +35,43 @@ def _load(book: Path | None) -> tuple[Mapping[str, Profile], Calendars]:
     return loaded
 
 
+def _type(spelt: str) -> FundType:
+    if kind := type_named(spelt):
+        return kind
+    raise CashflowError(
+        Text(f'There is no fund type "{spelt}".', f"没有“{spelt}”这一产品类型。").then(one_of(fund_types()))
+    )
+
+
 def terms(
-    profile: Annotated[str | None, Argument(metavar="[PROFILE]", help="Default: how each differs.")] = None,
+    profile: Annotated[str | None, Argument(metavar="[PROFILE]", help="Or a type. Default: how each differs.")] = None,
+    fund_type: Annotated[str | None, Option(flag="--type", metavar="TYPE", help="For a fund of this type.")] = None,
     book: OwnBook = None,
     date: Annotated[str | None, Option(metavar="DATE", help="Default: today.")] = None,
     json: Json = False,
     lang: Lang = None,
 ) -> None:
-    """The rules in force, each with its basis and clause."""
+    """The rules in force, by custodian and fund type, each with its basis and clause."""
     profiles, day = _load(book)[0], common.read_date(date, "--date") or beijing().date()
+    asked = profile
+    if profile and profile not in profiles and not fund_type and type_named(profile):
+        profile, fund_type = None, profile
+    kind = _type(fund_type) if fund_type else None
+    profile = profile or (kind and "standard")
     if profile and profile not in profiles:
         text = Text(f'There is no profile "{profile}".', f"没有名为“{profile}”的条款。")
-        raise CashflowError(text.then(suggest(profile, profiles)).then(one_of(profiles)))
+        raise CashflowError(text.then(suggest(profile, profiles)).then(one_of([*profiles, *fund_types()])))
     if json:
-        chosen = [profiles[profile]] if profile else profiles.values()
-        common.say_json({p.name: [reference.rule_record(p.rule(name, day)) for name in p.rules] for p in chosen})
+        chosen = {asked or profile: profiles[profile]} if profile else profiles
+        typed = {name: kind.applied_to(own) if kind else own for name, own in chosen.items()}
+        common.say_json({name: [reference.rule_record(p.rule(n, day)) for n in p.rules] for name, p in typed.items()})
         return
     screen = common.new_screen(lang)
     if profile:
-        reference.show_profile(screen, profiles[profile], day)
+        reference.show_profile(screen, profiles[profile], day, kind)
     else:
         reference.show_profiles(screen, profiles, day)
+        reference.show_types(screen, profiles["standard"], day)
     common.say(str(screen).lstrip("\n"))
 
 

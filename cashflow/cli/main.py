@@ -30,6 +30,7 @@ COMMANDS = {
     "init": "bookkeeping",
     "validate": "bookkeeping",
     "check": "pretrade",
+    "available": "pretrade",
     "fill": "pretrade",
     "release": "pretrade",
     "void": "pretrade",

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from cashflow.cli import common
-from cashflow.cli.common import OUT, Json, Lang, Now, Out
+from cashflow.cli.common import OUT, Funds, Json, Lang, Now, Out
 from cashflow.cli.options import Argument, Option
 from cashflow.core.clock import beijing
 from cashflow.core.errors import CashflowError, Invalid, Problem
@@ -97,6 +97,18 @@ def release(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = Fal
     with Gate(out) as gate:
         hold = gate.release(order_id, now)
     _show([hold], hold.to_json() if json else None, lang)
+
+
+def available(fund: Funds = None, out: Out = OUT, now: Now = None, json: Json = False, lang: Lang = None) -> None:
+    """How much can each fund buy or lend today? The largest order that a check would accept."""
+    from cashflow.gate.gate import Gate
+
+    with Gate(out) as gate:
+        found = [figures for one in fund or (None,) for figures in gate.available(one, now)]
+    if json:
+        common.say_json([figures.to_json() for figures in found])
+    else:
+        common.say(views.available_screen(common.new_screen(lang), found))
 
 
 def void(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = False, lang: Lang = None) -> None:

@@ -42,6 +42,8 @@ KINDS = {
     "management_fee": Text("management fee", "管理费"),
     "custody_fee": Text("custody fee", "托管费"),
     "sales_service_fee": Text("sales service fee", "销售服务费"),
+    "vat": Text("VAT", "增值税及附加"),
+    "commission": Text("commission", "交易佣金"),
     "connect_fee": Text("portfolio fee", "证券组合费"),
     "coupon": Text("coupon", "债券付息"),
     "dividend": Text("dividend", "股票红利"),
@@ -109,9 +111,30 @@ ALERTS = {
     "holds_unreadable": Text("holds unreadable", "冻结记录不可用"),
 }
 
-DOUBT_NAMES = ALERTS | {"forecast_old": Text("the forecast was made before today", "预测并非今日生成")}
+DOUBT_NAMES = ALERTS | {
+    "forecast_old": Text("the forecast was made before today", "预测并非今日生成"),
+    "roll_assumed": Text("later borrowings are taken to be renewed", "假定此后到期的正回购续作"),
+    "over_limit": Text("it is past the usual borrowing limits", "超过通常的融资限额"),
+    "room_unknown": Text("the borrowing limits could not all be judged", "融资限额无法全部核对"),
+}
 
 STATES = {"due": Text("due", "待交收"), "settled": Text("settled", "已交收"), "late": Text("late", "已逾期")}
+
+BOND_KINDS = {
+    "government": Text("government", "政府债券"),
+    "policy_bank": Text("policy bank", "政策性金融债"),
+    "central_bank": Text("central bank", "央行票据"),
+    "credit": Text("credit", "信用债"),
+}
+
+MARKETS = {
+    "SH": Text("Shanghai", "上交所"),
+    "SZ": Text("Shenzhen", "深交所"),
+    "BJ": Text("Beijing", "北交所"),
+    "HK": Text("Connect", "港股通"),
+    "IB": Text("interbank", "银行间"),
+    "OTC": Text("off-exchange", "场外"),
+}
 
 CHECKS = {
     "balances": Text("balances", "余额"),

@@ -31,7 +31,7 @@ class Witnesses(NamedTuple):
 
     marks: Mapping[str, Mark]
     owed: Sequence[Owed]
-    past_fills: pl.DataFrame
+    unvouched: pl.DataFrame  # Past flows that are no surprise if they moved: fills, and coupons.
     cancelled: Sequence[Cancelled]
 
 
@@ -56,7 +56,7 @@ def tie_out(book: Book, ledger: Ledger, witnesses: Witnesses, now: int | None) -
 
     closed_at = [end_of(day) for day in book.funds["balance_date"]]
     since = {fund: (walked[fund][0].start if fund in walked else closed_at[fund]) - 31 * DAY for fund in funds}
-    items, optional = Items(book, ledger, since), _optional(book, ledger, funds, witnesses.past_fills)
+    items, optional = Items(book, ledger, since), _optional(book, ledger, funds, witnesses.unvouched)
     known = {(owed.fund, owed.found) for owed in witnesses.owed}
     no_history = found is not None and not found["moves"].sum()
     today, remarks, owed, failed = Today(book, bank, witnesses.marks, now), list[Remark](), list[Owed](), {}
@@ -100,11 +100,11 @@ def _to_walk(book: Book, ledger: Ledger, found: pl.DataFrame) -> dict[int, list[
     return walked
 
 
-def _optional(book: Book, ledger: Ledger, funds: list[int], past_fills: pl.DataFrame) -> dict[int, list[Item]]:
+def _optional(book: Book, ledger: Ledger, funds: list[int], unvouched: pl.DataFrame) -> dict[int, list[Item]]:
     found = transfers(book, funds)
-    for row in timed(ledger, past_fills).iter_rows(named=True):
+    for row in timed(ledger, unvouched).iter_rows(named=True):
         day, leg = day_of(row["at"]), ledger.entries[row["leg"]].leg
-        item = Item(f"{row['ref']} {day}", row["at"], row["amount"], row["doubt"], leg, window=(day, day))
+        item = Item(f"{row['ref']} {day} {leg.kind}", row["at"], row["amount"], row["doubt"], leg, window=(day, day))
         found.setdefault(row["fund"], []).append(item)
     return found
 
@@ -115,7 +115,7 @@ def _unpaid_fees(book: Book, walk: Walk, walked: list[Stretch]) -> Iterator[Item
     Inside its window, such a fee is simply due today. Afterwards it is a gap like any other.
     """
     for item in walk.expected.unseen if walked else ():
-        vouched = item.leg.channel == "direct" and not item.leg.product
+        vouched = item.leg.channel == "direct" and not item.leg.product and item.amount < 0
         if not (item.window and vouched) or item.key in walk.maybe_paid:
             continue
         first, last = item.window

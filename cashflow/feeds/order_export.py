@@ -20,6 +20,7 @@ from cashflow.schema.settings import Source
 
 # What the security code says, as a column of few values: a sample code of the same kind.
 HINTS = ["listing"]
+LOTS = {"security": "lot", "quantity": "lot_size"}
 _LINKS = spellings(words.LINKS)
 _OFF_EXCHANGE = {"HK": "stock", "IB": "bond", "OTC": "fund"}
 _STATEMENT_HEADERS = ("委托日期", "发生日期", "发生金额")
@@ -65,6 +66,10 @@ class Adapter:
             cells = cells.with_columns(pl.when(~rate.str.contains(_ZERO)).then(rate))
         if "security" in have:
             cells = self._with_listing(cells)
+        # As they are, for the few trades that must bring holdings forward.
+        cells = cells.with_columns(
+            pl.col(name).cast(pl.String).alias(lot) for name, lot in LOTS.items() if name in have
+        )
         if {"security", "trade_id"} <= have and not cells["trade_id"].has_nulls():
             cells = cells.drop("security")  # From here on it only names a trade that has no id.
         spare = [name for name in ("quantity", "price") if name in have]

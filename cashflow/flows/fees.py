@@ -20,6 +20,8 @@ from cashflow.terms.timing import Leg, Timing
 
 # A fund of funds pays no fee twice on what the same manager runs, or the same custodian holds.
 _LEFT_OUT = {"management_fee": "own_managed", "custody_fee": "own_custodied"}
+_PAYABLES = {f"{kind}_payable": f"{kind}_fee" for kind in ("management", "custody", "sales_service")}
+_FEE = ["fund", "kind", "month"]
 DOUBT_PERCENT = 5  # How far an accrual may be from the fee: the book seldom has every day's net assets.
 _RECALLED = timedelta(70)
 
@@ -38,6 +40,35 @@ def _accrual_days(timing: Timing, since: date, end: date) -> Iterator[tuple[date
 
 def _leg(timing: Timing, kind: str, pays: date, month_end: date) -> Leg:
     return event_leg(timing, kind, pays, paying=True)._replace(traded=month_end)
+
+
+def _from_the_accountant(book: Book, accruals: pl.DataFrame) -> pl.DataFrame:
+    """A month-end table's own payable replaces the accrual up to its date."""
+    valued = book.tables["valuations"].filter(pl.col("class").is_null())
+    stated = valued.unpivot(list(_PAYABLES), index=["fund", "date", "source", "line"], variable_name="kind").drop_nulls(
+        "value"
+    )
+    if stated.is_empty():
+        return accruals
+    ends = [day for day in stated["date"].unique() if day >= book.calendars.exchange.shift(month_start(day, 1), -1)]
+    stated = (
+        stated.filter(pl.col("date").is_in(ends))
+        .with_columns(pl.col("kind").replace(_PAYABLES), month=pl.col("date").dt.month_start().dt.offset_by("1mo"))
+        .sort("date")
+        .unique(_FEE, keep="last")
+    )
+    both = accruals.join(
+        stated.select(*_FEE, until="date", payable="value", table="source", row="line"), on=_FEE, how="left"
+    )
+    replaced = (pl.col("date") <= pl.col("until")).fill_null(False)
+    # The days after the table join its row, so that one fee stays one payment.
+    both = both.with_columns(
+        pl.when(pl.col("until").is_null()).then("class").otherwise(pl.lit("")).alias("class"),
+        source=pl.coalesce("table", "source"),
+        line=pl.coalesce("row", "line"),
+    )
+    whole = both.filter(replaced).unique(_FEE, keep="first").with_columns(amount="payable", doubt=pl.lit(0, pl.Int64))
+    return pl.concat([whole, both.filter(~replaced)])
 
 
 def add_fees(book: Book, ledger: Ledger) -> list[Finding]:
@@ -80,14 +111,14 @@ def add_fees(book: Book, ledger: Ledger) -> list[Finding]:
 
     left_out = pl.coalesce(*(pl.when(pl.col("kind") == kind).then(name) for kind, name in _LEFT_OUT.items()), 0)
     base = (pl.col("nav") - left_out).clip(lower_bound=0).cast(pl.Int128)
+    accruals = accruals.with_columns(amount=divide(base * pl.col("rate"), pl.col("year") * PERCENT).cast(pl.Int64))
+    accruals = _from_the_accountant(book, accruals.with_columns(doubt=pl.col("amount") * DOUBT_PERCENT // 100))
     owed = (
-        accruals.with_columns(amount=divide(base * pl.col("rate"), pl.col("year") * PERCENT).cast(pl.Int64))
-        .group_by("fund", "pays", "kind", "class", "source", "line")
-        .agg(-pl.sum("amount"), pl.first("nav", "date"))
+        accruals.group_by("fund", "pays", "kind", "class", "source", "line")
+        .agg(-pl.sum("amount"), pl.sum("doubt"), pl.first("nav", "date"))
         .sort("fund", "pays", "kind", "class")
         .with_columns(
             eve=pl.col("pays").dt.month_start() - timedelta(1),
-            doubt=-pl.col("amount") * DOUBT_PERCENT // 100,
             estimated=True,
             ref=(pl.col("date").dt.strftime("%Y-%m ") + pl.col("class")).str.strip_chars(),
         )

@@ -96,6 +96,7 @@ class Priced:
         self.order, self.plan, self.hkd_rate = order, plan, hkd_rate
         self.routes = [timing.route(leg) for leg in (plan.first, plan.second) if leg]
         self._fx_rate = (hkd_rate or 0) if order.fx_rate is None else order.fx_rate
+        self._cost_of_large = 0
         self._margin = plan.rate_margin if order.fx_rate is None else 0
         if plan.in_hkd and self._fx_rate < LEAST_HKD_RATE:
             raise Invalid(NEEDS["fx_rate"], "fx_rate")
@@ -112,6 +113,11 @@ class Priced:
         if plan.second:
             flows.append((self.routes[1], amounts.second_cash(plan.sign, amount, order.rate, plan.days, plan.year)))
         return flows
+
+    def cost_of_large(self, amount: int) -> int:
+        """What so large an order pays. It is kept, for a caller that asks of every fund."""
+        self._cost_of_large = self._cost_of_large or -self.flows(amount)[0][1]
+        return self._cost_of_large
 
     def held_flows(self, amount: int, filled: int, fees: int | None = None) -> list[tuple[Route, int]]:
         """A loan that is not filled may yet be released, so its interest is only hoped for."""

@@ -19,6 +19,7 @@ from cashflow.flows.amounts import NEEDS, Fee
 from cashflow.flows.booked import Booked
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import Shape, plan_trade
+from cashflow.flows.portfolio import LaterTrades
 from cashflow.flows.stated_maturities import StatedMaturities
 from cashflow.schema.inputs import LEAST_HKD_RATE
 
@@ -66,6 +67,7 @@ class Trades:
     def __init__(self, book: Book, ledger: Ledger) -> None:
         self.ledger, self.book = ledger, book
         self.booked = Booked(ledger, book.as_of)
+        self.later = LaterTrades(book, ledger)
         self.maturities = StatedMaturities()
         self._plans: dict[tuple[int, Shape], Planned] = {}
         self._schedules: dict[tuple[Fee, ...], int] = {}
@@ -91,6 +93,7 @@ class Trades:
             rows = rows.drop_nulls("leg")
         rows = self._checked(rows, plans)
         self.booked.add(batch, rows)
+        self.later.add(rows)
         if rows.is_empty():
             return
         ref = pl.coalesce("trade_id", "order_id", "security") if rows["trade_id"].has_nulls() else "trade_id"

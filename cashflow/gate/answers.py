@@ -93,3 +93,16 @@ class HoldStatus(_Answer):
     unfilled: Decimal
     booked: Decimal | None
     counted: Decimal | None
+
+
+class Available(_Answer):
+    """The largest order on each route. None: the route is shut or cannot be priced, or the fund is incomplete."""
+
+    fund: str
+    exchange: Decimal | None
+    connect: Decimal | None  # In HKD.
+    interbank_t0: Decimal | None
+    interbank_t1: Decimal | None
+    lend_exchange: Decimal | None
+    lend_interbank: Decimal | None
+    doubts: list[str]

@@ -2,54 +2,91 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from datetime import datetime
+from typing import NamedTuple
 
-from cashflow.core.clock import day_of, moment_of, show_stamp, time_of
+from cashflow.core.clock import day_of, moment_of, show_stamp, stamp_of, time_of
 from cashflow.core.money import show, to_decimal
+from cashflow.core.names import MARKETS
 from cashflow.core.text import NOTHING, Text
-from cashflow.flows.order import Order, Priced, Pricer
+from cashflow.flows.order import Order, Priced
 from cashflow.flows.plan import MarketClosed
 from cashflow.gate.answers import Decision
-from cashflow.ladder.whatif import Cash, Trial, most_that_passes
+from cashflow.gate.position import Position, loan_of
+from cashflow.ladder.headroom import headroom as largest
+from cashflow.ladder.whatif import Cash, Trial
 from cashflow.store.gate_state import UNVERIFIED
 
 
-def decide(
-    order: Order, pricer: Pricer, cash: Cash, doubts: list[str], now: datetime
-) -> tuple[Decision, Priced | None]:
-    answer, priced = _decide(order, pricer, cash, UNVERIFIED in doubts, now)
-    answer.doubts = [doubt for doubt in doubts if doubt != UNVERIFIED]
-    return answer, priced
+class Judged(NamedTuple):
+    answer: Decision
+    priced: Priced | None
 
 
-def _decide(
-    order: Order, pricer: Pricer, cash: Cash, unverified: bool, now: datetime
-) -> tuple[Decision, Priced | None]:
+def decide(order: Order, position: Position, now: datetime, before: Sequence[Priced] = ()) -> Judged:
+    """`before` is the orders of the same basket and fund that have passed."""
     nothing = 0 if order.paying else None
+    doubts = position.at(stamp_of(now)).doubts
     try:
-        priced = pricer.price(order)
+        priced = position.pricer.price(order)
     except MarketClosed:
         market, day = order.shape.market, order.shape.trade_date
-        text = Text(f"Rejected: {market} is shut on {day}.", f"拒绝：{market} 市场 {day} 休市。")
-        return _answer(order, "market_closed", text, nothing), None
-    cutoff = pricer.cutoff(priced)
+        text = Text(f"Rejected: {market} is shut on {day}.", f"拒绝：{MARKETS[market].zh} {day} 休市。")
+        return Judged(_doubted(_answer(order, "market_closed", text, nothing), doubts), None)
+    cutoff = position.pricer.cutoff(priced)
     if cutoff is not None and now > moment_of(cutoff):
         when = show_stamp(cutoff)
         text = Text(f"Rejected: its instruction was due by {when}.", f"拒绝：已过指令截止时间 {when}。")
-        return _answer(order, "past_cutoff", text, nothing, cutoff), priced
-    if not order.paying:
-        text = Text("Accepted: it brings cash in, which counts once filled.", "通过：该指令带来资金流入，成交后计入。")
-        return _answer(order, "ok", text, None), priced
-    if unverified:
+        answer = _answer(order, "past_cutoff", text, nothing, cutoff)
+    elif not order.paying:
+        answer, more = _brings_cash(priced, position, before)
+        doubts = [*doubts, *more]
+    elif UNVERIFIED in doubts:
         text = Text(
             f"Rejected: files that fund {order.fund}'s position rests on are late. Add them, and forecast again.",
             f"拒绝：产品 {order.fund} 的头寸所依据的数据未到齐。请补齐后重新运行预测。",
         )
-        return _answer(order, UNVERIFIED, text, 0), priced
+        answer = _answer(order, UNVERIFIED, text, 0)
+    else:
+        cash, doubts = position.at(stamp_of(now), day_of(priced.routes[0].pay.at))
+        cash = cash.copy() if before else cash
+        for earlier in (earlier for earlier in before if earlier.order.paying):
+            cash.add(earlier.held_flows(earlier.order.amount, 0))
+        answer = _pays(priced, cash)
+    return Judged(_doubted(answer, doubts), priced)
 
-    trial = Trial(cash, priced.routes)
+
+def _doubted(answer: Decision, doubts: list[str]) -> Decision:
+    answer.doubts = [doubt for doubt in doubts if doubt != UNVERIFIED]
+    return answer
+
+
+def _brings_cash(priced: Priced, position: Position, before: Sequence[Priced]) -> tuple[Decision, list[str]]:
+    """A borrowing must fit the fund's room. A fund with no type may have other limits, so it is only doubted."""
+    order = priced.order
+    text = Text("Accepted: it brings cash in, which counts once filled.", "通过：该指令带来资金流入，成交后计入。")
+    accepted, limits = _answer(order, "ok", text, None), position.limits() if priced.plan.second else None
+    if limits is None:
+        return accepted, []
+    loan = loan_of(priced, order.amount)
+    limits = limits.with_loans(loan_of(p, p.order.amount) for p in before if p.order.shape.side == "borrow")
+    room = limits.room(position.pricer.timing, loan.market, loan.opened, loan.matures)
+    if room is None or order.amount <= room:
+        return accepted, ["room_unknown"] * (limits.typed and (limits.nav is None or limits.held_on is None))
+    if not limits.typed:
+        return accepted, ["over_limit"]
+    text = Text(
+        f"Rejected: fund {order.fund} has room to borrow only {show(room)} there, by its limits and its bonds.",
+        f"拒绝：按比例限制和质押券，产品 {order.fund} 在该市场最多还可融资 {show(room)}。",
+    )
+    return _answer(order, "over_limit", text, room), []
+
+
+def _pays(priced: Priced, cash: Cash) -> Decision:
+    order, trial = priced.order, Trial(cash, priced.routes)
     breach = trial.first_breach(priced.flows(order.amount), cash.buffer)
-    headroom = most_that_passes(trial, priced.flows, cash.buffer, 0 if breach else order.amount)
+    headroom = largest(cash, priced, 0 if breach else order.amount)
     most = show(headroom) + " HKD" * priced.plan.in_hkd
     if breach:
         when, short = show_stamp(breach[0]), show(breach[1])
@@ -69,7 +106,7 @@ def _decide(
             )
         )
     at, shortfall = breach or (None, None)
-    return _answer(order, "insufficient_cash" if breach else "ok", text, headroom, at, shortfall, beyond), priced
+    return _answer(order, "insufficient_cash" if breach else "ok", text, headroom, at, shortfall, beyond)
 
 
 def _answer(

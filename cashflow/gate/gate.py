@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from cashflow.core.clock import beijing, day_of, stamp_of
+from cashflow.core.clock import beijing, day_of
 from cashflow.core.errors import CashflowError, Invalid
 from cashflow.core.text import Text, clip
 from cashflow.flows.held import Hold
 from cashflow.flows.order import Order, Priced, read_order
 from cashflow.gate import refusals
-from cashflow.gate.answers import BasketDecision, Decision, HoldStatus
-from cashflow.gate.decide import decide
+from cashflow.gate.answers import Available, BasketDecision, Decision, HoldStatus
+from cashflow.gate.availability import Routes
+from cashflow.gate.decide import Judged, decide
 from cashflow.gate.holds import Holds, patiently
 from cashflow.gate.position import Position, standing, status
-from cashflow.ladder.whatif import Cash
 from cashflow.schema.cells import CellReader
 from cashflow.schema.inputs import TRADES
 from cashflow.store import manifest
@@ -106,6 +107,19 @@ class Gate:
         today = beijing(now).date()
         return self._consult(today, False, lambda state: standing(state, self._holds.live(today)))
 
+    def available(self, fund: str | None = None, now: Moment = None) -> list[Available]:
+        """Every fund's headroom on each route, or one fund's: the largest order that a check would accept."""
+        moment = beijing(now)
+
+        def work(state: State) -> list[Available]:
+            routes, last_event = Routes(moment), self._holds.last_event()
+            if fund is not None:
+                return [routes.of(fund, self._position(state, fund))]
+            with state.in_memory():
+                return [routes.of(f, self._position(state, f, last_event) if f in state else None) for f in state.funds]
+
+        return self._consult(moment.date(), False, work)
+
     def close(self) -> None:
         with self._lock:
             self._holds.close()
@@ -159,8 +173,8 @@ class Gate:
                         raise refusals.no_forecast(self._out, today, error) from None
                     time.sleep(wait)
 
-    def _position(self, state: State, fund: str) -> Position:
-        last_event = self._holds.last_event()
+    def _position(self, state: State, fund: str, last_event: int | None = None) -> Position:
+        last_event = self._holds.last_event() if last_event is None else last_event
         if fund not in self._positions or self._positions[fund].seen > last_event:
             self._positions[fund] = Position(state, fund)
         self._positions[fund].catch_up(self._holds, last_event)
@@ -186,24 +200,17 @@ class Gate:
 
         return self._consult(now.date(), name is not None, work)
 
-    def _in_turn(
-        self, state: State, basket: list[tuple[str | None, Order]], now: datetime
-    ) -> list[tuple[Decision, Priced | None]]:
+    def _in_turn(self, state: State, basket: list[tuple[str | None, Order]], now: datetime) -> list[Judged]:
         """Each order is judged as if those before it that passed were held."""
-        judged = []
-        trying: dict[str, Cash] = {}
+        judged, passed = [], defaultdict[str, list[Priced]](list)
         for number, (_, order) in enumerate(basket, 1):
             position = self._position(state, order.fund)
-            cash, doubts = position.at(stamp_of(now))
-            cash = trying.get(order.fund, cash)
             try:
-                answer, priced = decide(order, position.pricer, cash, doubts, now)
+                judged.append(decide(order, position, now, passed[order.fund]))
             except Invalid as error:
                 raise (refusals.in_basket(error, number) if len(basket) > 1 else error) from None
-            if answer and priced and order.paying and number < len(basket):
-                trying[order.fund] = cash = cash.copy() if cash is position.cash else cash
-                cash.add(priced.held_flows(order.amount, 0))
-            judged.append((answer, priced))
+            if judged[-1].answer and judged[-1].priced:
+                passed[order.fund].append(judged[-1].priced)
         return judged
 
     def _keep(self, state: State, answer: Decision, order: Order, priced: Priced | None, now: datetime) -> None:

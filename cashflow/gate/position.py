@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 from cashflow.core.money import to_decimal
 from cashflow.flows.held import Hold, Portion, lots
+from cashflow.flows.order import Priced
 from cashflow.flows.own_trades import Matching
 from cashflow.gate.answers import HoldStatus
 from cashflow.gate.holds import Holds, MarkEffect
 from cashflow.ladder.corrections import CLEAR
+from cashflow.ladder.limits import Limits, Loan
+from cashflow.ladder.renewal import maturing, unrenewed, within_room
 from cashflow.ladder.whatif import Cash
 from cashflow.store.gate_state import State
 from cashflow.terms.timing import Leg
@@ -23,11 +27,19 @@ class Standing(NamedTuple):
     doubts: list[str]
 
 
+def loan_of(priced: Priced, amount: int) -> Loan:
+    first, second = priced.plan.first, priced.plan.second or priced.plan.first
+    netted = first.channel in ("exchange", "interbank")
+    return Loan(priced.order.shape.market, first.base.toordinal(), second.base.toordinal(), amount, amount, netted)
+
+
 class Position:
     """It applies only the holds that changed since it last looked, so a check does not slow as they grow."""
 
     def __init__(self, state: State, fund: str) -> None:
-        self.cash, self._doubts, self._dealt, self._awaited = state.forecast(fund)
+        self.cash, self._doubts, self._dealt, self._awaited, self._stored_limits = state.forecast(fund)
+        self._borrowed: dict[tuple[date, str], list[Loan]] = {}
+        self._renewed: dict[date, Cash | None] = {}
         self._marked: dict[str, MarkEffect] = {}
         self.pricer = state.pricer(fund)
         self._state, self._fund = state, fund
@@ -52,6 +64,8 @@ class Position:
         for hold, booked in self.matching.update(changed) if changed else ():
             key = hold.order.shape.trade_date, hold.order_id
             portion = Portion(hold, hold.counted(booked, today), max(hold.filled - booked, 0))
+            if hold.order.shape.side == "borrow":
+                self._note_borrowing(hold, booked)
             if (earlier := self._applied.get(key)) != portion:
                 before += [earlier] if earlier else []
                 after.append(portion)
@@ -62,7 +76,7 @@ class Position:
             self.cash.add(lot.flows)
         for effect in holds.mark_effects(today, max(self.seen, self._state.last_event), self._fund):
             self._mark(effect)
-        self.seen = last_event
+        self.seen, self._renewed = last_event, {}
 
     def _mark(self, effect: MarkEffect) -> None:
         earlier = self._marked.get(effect.key)
@@ -77,12 +91,50 @@ class Position:
             self.cash.move(effect.now_at, effect.amount)
         self._marked[effect.key] = effect
 
-    def at(self, now: int) -> Standing:
-        """Without the receipts that have fallen due by then, and that neither the bank nor the desk has confirmed."""
-        cash, doubts = self.cash, self._doubts
+    def _note_borrowing(self, hold: Hold, booked: int) -> None:
+        """A borrowing takes room from the moment it is held. Only what is filled has a repayment to renew."""
+        filled = max(hold.filled - booked, 0)
+        held = max(hold.filled + hold.unfilled(self._state.as_of) - booked, 0) - filled
+        priced = self.pricer.price_held(hold.order, hold.hkd_rate)
+        loans = loan_of(priced, filled), loan_of(priced, held)._replace(netted=False)
+        self._borrowed[hold.day, hold.order_id] = [loan for loan in loans if loan.principal]
+
+    @cached_property
+    def _limits(self) -> Limits | None:
+        return Limits.from_json(self._stored_limits) if self._stored_limits else None
+
+    def limits(self) -> Limits | None:
+        """With the held borrowings. None in a forecast of version 1."""
+        totals: dict[Loan, int] = defaultdict(int)
+        for loan in chain.from_iterable(self._borrowed.values()):
+            totals[loan._replace(principal=0, repayment=0)] += loan.principal
+        held = (loan._replace(principal=total, repayment=total) for loan, total in totals.items())
+        return self._limits and self._limits.with_loans(held)
+
+    def _rolled_after(self, pays: date) -> Cash | None:
+        """The cash with the later borrowings renewed, if the fund rolls them and has any."""
+        if not (self._stored_limits and Limits(*self._stored_limits).rolls):
+            return None
+        if pays not in self._renewed and (limits := self.limits()):
+            timing = self.pricer.timing
+            due = unrenewed(limits, timing, maturing(limits, pays + timedelta(1), self._state.end, with_interest=False))
+            cash, granted = self.cash.copy(), within_room(limits, timing, due)
+            for renewal in granted:
+                cash.add([(renewal.route, renewal.amount)])
+            self._renewed[pays] = cash if granted else None
+        return self._renewed[pays]
+
+    def at(self, now: int, pays: date | None = None) -> Standing:
+        """The cash that an order is judged on, if it pays on that day.
+
+        It is without the receipts that have fallen due by now, and that neither the bank nor the desk has confirmed.
+        """
+        rolled = self._rolled_after(pays) if pays else None
+        kept = cash = rolled or self.cash
+        doubts = [*self._doubts, "roll_assumed"] if rolled else self._doubts
         for key, at, amount in self._awaited:
             if at <= now and (key not in self._marked or self._marked[key].state == CLEAR):
-                cash, doubts = cash.copy() if cash is self.cash else cash, sorted({*doubts, "unconfirmed"})
+                cash, doubts = cash.copy() if cash is kept else cash, sorted({*doubts, "unconfirmed"})
                 cash.move(at, -amount)
                 cash.close_net(key)
         return Standing(cash, doubts)

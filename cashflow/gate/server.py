@@ -16,7 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, Stric
 from cashflow.core.errors import CashflowError, Invalid, Unavailable
 from cashflow.core.version import __version__
 from cashflow.flows.order import FIELDS
-from cashflow.gate.answers import Decision, HoldStatus
+from cashflow.gate.answers import Available, Decision, HoldStatus
 from cashflow.gate.gate import MOST_ORDERS, Gate
 from cashflow.gate.guard import Guard
 
@@ -39,7 +39,7 @@ def _answer_model(answer: type) -> Any:
 
 
 Order = _model("Order", dict.fromkeys(FIELDS, (Value, None)), "The columns of `trades`. Send money as a string.")
-DecisionBody, HoldBody = _answer_model(Decision), _answer_model(HoldStatus)
+DecisionBody, HoldBody, AvailableBody = map(_answer_model, (Decision, HoldStatus, Available))
 
 
 class Check(_Strict):
@@ -134,6 +134,11 @@ def build(out: Path, token: str | None = None, now: datetime | None = None, lang
     def holds() -> JSONResponse:
         """Today's holds, and earlier fills that the book does not have yet."""
         return JSONResponse([hold.to_json() for hold in gate.holds(now)])
+
+    @app.get("/available", response_model=list[AvailableBody], responses=_FAILURES)  # type: ignore[valid-type]
+    def available(fund: str | None = None) -> JSONResponse:
+        """The largest order that would pass on each route, for every fund or for one."""
+        return JSONResponse([figures.to_json() for figures in gate.available(fund, now)])
 
     return app
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
@@ -81,10 +82,14 @@ def shortfall_findings(book: Book, ladder: Ladder, found: pl.DataFrame) -> list[
     return findings
 
 
-def warnings(book: Book, ladder: Ladder, short: pl.DataFrame, positions: pl.DataFrame) -> list[Finding]:
+def warnings(
+    book: Book, ladder: Ladder, positions: pl.DataFrame, renewed: Mapping[tuple[int, str | None], int]
+) -> list[Finding]:
+    """`renewed` is what the ladder supposes to have joined each fund's nets."""
+    short = spells(ladder.steps.with_columns(gap=-pl.col("balance")))
     return [
         *_below_buffer(book, ladder, short),
-        *_prefund(book, ladder, positions),
+        *_prefund(book, ladder, positions, renewed),
         *_overdue(book, ladder),
         *_stale(book, ladder),
     ]
@@ -105,7 +110,9 @@ def _below_buffer(book: Book, ladder: Ladder, short: pl.DataFrame) -> list[Findi
     return findings
 
 
-def _prefund(book: Book, ladder: Ladder, positions: pl.DataFrame) -> list[Finding]:
+def _prefund(
+    book: Book, ladder: Ladder, positions: pl.DataFrame, renewed: Mapping[tuple[int, str | None], int]
+) -> list[Finding]:
     """Some custodians want the exchange net covered at the close of its clearing date."""
     covered = [
         entry.leg.channel == "exchange"
@@ -122,6 +129,12 @@ def _prefund(book: Book, ladder: Ladder, positions: pl.DataFrame) -> list[Findin
         pl.col("falls").is_in([IN_HORIZON, LATER]),
         pl.col("state") == DUE,
     )
+    if renewed:
+        nets = [entry.route.net for entry in ladder.ledger.entries]
+        added = [renewed.get((fund, nets[leg]), 0) for fund, leg in payable["fund", "leg"].iter_rows()]
+        payable = payable.with_columns(payable["amount"] + pl.Series(added, dtype=pl.Int64)).filter(
+            pl.col("amount") < 0
+        )
     payable = payable.with_columns(date=pl.max_horizontal("base", pl.lit(book.as_of)))
     found = (
         payable.join(positions.select("fund", "date", "opening", "closing"), on=["fund", "date"])

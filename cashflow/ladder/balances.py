@@ -174,6 +174,8 @@ def positions(book: Book, ladder: Ladder, reserves: pl.DataFrame) -> pl.DataFram
             low_at=pl.when(pl.col("balance") < first).then("at").otherwise(first_at),
         )
         .with_columns(available=(pl.min_horizontal("closing", later) - pl.col("buffer")).clip(lower_bound=0))
+        .with_columns(t1_available=pl.col("closing").shift(-1).over("fund") - pl.col("buffer"))
+        .with_columns(t0_available=pl.col("t1_available").clip(upper_bound=pl.col("closing") - pl.col("buffer")))
     )
 
 

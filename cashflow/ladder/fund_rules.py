@@ -7,14 +7,13 @@ import polars as pl
 from cashflow.book.book import Book
 from cashflow.core.clock import DAY, day_of, time_of
 from cashflow.core.findings import Finding, Remark
-from cashflow.core.money import PERCENT, percent_of, show, show_rate
+from cashflow.core.money import PERCENT, show, show_rate
 from cashflow.core.text import Text
-from cashflow.ladder.balances import Ladder, spells
+from cashflow.ladder import floors
+from cashflow.ladder.balances import Ladder
 
-IS_OPEN = pl.col("open_from").is_null() | pl.col("date").is_between("open_from", "open_to")
 
-
-def findings(book: Book, ladder: Ladder, positions: pl.DataFrame) -> list[Remark]:
+def findings(book: Book, ladder: Ladder, positions: pl.DataFrame, portfolio: pl.DataFrame | None) -> list[Remark]:
     valued = book.valuations.current
     remarks: list[Remark] = []
     if unvalued := valued["nav"].null_count():
@@ -26,40 +25,8 @@ def findings(book: Book, ladder: Ladder, positions: pl.DataFrame) -> list[Remark
             )
         )
     if unvalued < valued.height:
-        remarks += [*_cash_floor(book, positions, valued), *_large_redemptions(book, ladder)]
+        remarks += [*floors.findings(book, ladder.ledger, positions, portfolio), *_large_redemptions(book, ladder)]
     return [*remarks, *_ipo_last(book, ladder)]
-
-
-def _percents(book: Book, rule: str) -> pl.Series:
-    """By fund."""
-    return pl.Series([timing.rule(rule).percent for timing in book.timings], dtype=pl.Int128).gather(
-        book.funds["timing"]
-    )
-
-
-def _cash_floor(book: Book, positions: pl.DataFrame, valued: pl.DataFrame) -> list[Finding]:
-    percents = _percents(book, "fund.cash_floor")
-    facts = valued.select(
-        book.funds["open_from"],
-        book.funds["open_to"],
-        floor=percent_of(pl.col("nav").cast(pl.Int128), pl.lit(percents)).cast(pl.Int64),
-        other=pl.col("short_gov_bonds").fill_null(0) - pl.col("futures_margin").fill_null(0),
-    )
-    closes = positions.select("fund", "date", "closing").filter(
-        pl.col("date").is_in(book.calendars.exchange.between(book.as_of, book.horizon.end))
-    )
-    gap = pl.when(IS_OPEN).then(pl.col("floor") - pl.col("closing") - pl.col("other")).fill_null(0)
-    steps = closes.hstack(facts[closes["fund"]]).select("fund", at=pl.col("date").cast(pl.Int64) * DAY, gap=gap)
-    found = []
-    for fund, at, amount, peak, until in spells(steps).iter_rows():
-        day, floor, percent = day_of(at), show(facts["floor"][fund]), show_rate(percents[fund])
-        text = Text(
-            f"At the close of {day}, "
-            f"cash and short government bonds are {show(amount)} below {percent}% of net assets ({floor}).",
-            f"{day} 日终，现金及一年内政府债券比净值的 {percent}%（{floor}）少 {show(amount)}。",
-        )
-        found.append(Finding("cash_floor", book.code(fund), day, text, amount, None, peak, until))
-    return found
 
 
 def _large_redemptions(book: Book, ladder: Ladder) -> list[Finding]:
@@ -76,7 +43,7 @@ def _large_redemptions(book: Book, ladder: Ladder) -> list[Finding]:
         .with_columns(pl.lit("").alias("class"))
     )
     days = book.valuations.known_before(days)
-    days = days.with_columns(percent=_percents(book, "fund.large_redemption").gather(days["fund"]))
+    days = days.with_columns(percent=floors.percents(book, "fund.large_redemption").gather(days["fund"]))
     large = days.filter(pl.col("out") * PERCENT > pl.col("percent") * pl.col("nav"))
     return [
         Finding(

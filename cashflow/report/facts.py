@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from cashflow.core.clock import stamp
+from cashflow.core.clock import show_stamp, stamp
 from cashflow.core.money import show
 from cashflow.core.names import BASES, ROUTES, STATES, STATUSES, movement_name
-from cashflow.core.text import Text
+from cashflow.core.text import NOTHING, Text, clip
 from cashflow.report.grounds import SHORT
 from cashflow.report.terminal.screen import Screen
 from cashflow.store.day import Day
@@ -19,13 +19,14 @@ from cashflow.terms.rules import minute_of
 from cashflow.terms.wording import rule_name
 
 Record = dict[str, Any]
-OFFERS = ("open", "conditional")
+OFFERS = ("open", "conditional", "partial")
 OFFERED = pl.col("status").is_in(OFFERS)
-HOLDINGS_UNKNOWN = Text(
-    "Each cure is enough alone. "
-    "The fund's holdings are not known here: check that it has the securities to sell or to pledge.",
-    "每种办法单独即可弥补缺口。本程序不掌握持仓，请确认有可卖出或可质押的证券。",
-)
+_NAMED = 6
+_UNJUDGED = {
+    "limits": ("With no valuation, borrowing limits were not judged", "没有估值，未核对融资比例限制"),
+    "collateral": ("With no holdings, collateral was not judged", "没有持仓，未核对质押券"),
+    "ratio": ("Pledge ratios are assumed", "折算率为假设值"),
+}
 
 
 class Shortfall(NamedTuple):
@@ -148,8 +149,58 @@ def dead_ends(short: Shortfall, words: Screen) -> Iterator[tuple[str, str]]:
     t, lang = words.t, words.lang
     if not short.offered:
         yield t("cure", "办法"), t("NONE IS LEFT. Call the custodian now.", "已无可行办法，请立即联系托管行。")
+    elif all(cure["status"] == "partial" for cure in short.offered):
+        yield t("cure", "办法"), t("NONE IS ENOUGH ALONE.", "任何一项都不足以单独补足缺口。")
     for cure in short.cures:
         if cure["status"] == "no_room":
             yield t("no room", "额度不足"), message(cure, lang)
     if names := [ROUTES[cure["route"]](lang) for cure in short.cures if cure["status"] == "too_late"]:
         yield t("too late", "来不及"), t("; ", "；").join(names)
+
+
+def cure_notes(cure: Record, words: Screen) -> Iterator[str]:
+    """What must be said beside a cure that is on offer."""
+    t, lands = words.t, show_stamp(cure["lands"])
+    if cure["ref"]:
+        yield cure["ref"]
+    if cure["status"] == "partial":
+        covers = show(cure["covers"])
+        yield t(f"all that the fund has: it covers only {covers}", f"可用证券仅此，只能补足 {covers}")
+    if cure["after_cutoff"]:
+        yield t(
+            "past the cut-off: the custodian tries, without a promise", "已过指令截止时间，托管行尽力执行但不作保证"
+        )
+    if cure["status"] == "conditional" or cure["settle_time"]:
+        yield t(f"only if the counterparty pays by {lands[-5:]}", f"对手方须在 {lands[-5:]} 前付款")
+    if cure["repayment"]:
+        owed, when = show(cure["repayment"]), show_stamp(cure["repaid_at"])[5:]
+        yield t(f"repay {owed} on {when}, at {cure['rate']}%", f"{when} 还款 {owed}（按 {cure['rate']}%）")
+    if cure["assumed_ratio"]:
+        yield t("at an assumed pledge ratio", "折算率为假设值")
+
+
+def cure_caveat(day: Day, found: list[Shortfall]) -> Text:
+    """How to read the cures, and whose were not held to their holdings."""
+    trades = {short.alert["fund"] for short in found if any(cure["market"] for cure in short.offered)}
+    text = Text(
+        "Each cure is enough alone, unless it says how much it covers.",
+        "除注明只能补足一部分的，每个方案单独即可补足缺口。",
+    )
+    if not (unknown := sorted(trades - set(day.tables["holdings"]["fund"].unique()))):
+        return text if any(short.offered for short in found) else NOTHING
+    few = len(unknown) <= _NAMED
+    return text.then(
+        Text(
+            f"Holdings are not known for {', '.join(unknown) if few else f'{len(unknown):,} of these funds'}: "
+            "check that there are securities to sell or to pledge.",
+            f"{'、'.join(unknown) if few else f'其中 {len(unknown):,} 个产品'} 没有持仓数据，请确认有可卖出或可质押的证券。",
+        )
+    )
+
+
+def funding_caveats(day: Day) -> Iterator[Text]:
+    """Which limits the funding list could not judge. A line's message says so too."""
+    lines = day.tables["funding"]
+    for limits, (english, chinese) in _UNJUDGED.items():
+        if funds := lines.filter(pl.col("unjudged").str.contains(limits))["fund"].unique().sort().to_list():
+            yield Text(f"{english}: {clip(', '.join(funds))}.", f"{chinese}：{clip('、'.join(funds))}。")

@@ -119,7 +119,7 @@ class CellReader:
             day = beijing(cell).date() if isinstance(cell, datetime) else self._day(text)
         except ValueError:
             raise self._refuse(text, "is not a date. Write 2026-12-21.", "不是日期，请写成 2026-12-21。") from None
-        if not FIRST_DAY <= day <= LAST_DAY:
+        if not FIRST_DAY <= day <= LAST_DAY and not self.column.any_year:
             span = f"{FIRST_DAY.year}-{LAST_DAY.year}"
             raise self._refuse(text, f"is outside {span}. Check the year.", f"不在 {span} 年内，请核对年份。")
         return day

@@ -19,6 +19,7 @@ class Column(NamedTuple):
     default: str | None = None
     low: int = 0
     high: int = LIMIT_FEN - 1
+    any_year: bool = False  # A bond's dates run past the calendars.
     digits: int = 2  # Numbers are held as whole multiples of 10^-digits.
     observed: bool = False  # A time that a bank's clock gave, so it may have seconds and a date. A deadline may not.
 
@@ -91,6 +92,11 @@ FUNDS = Table(
         Column("subscription_lag", "count", "申购交收天数", high=60),
         Column("redemption_lag", "count", "赎回交收天数", high=60),
         Column("switch_lag", "count", "转换交收天数", high=60),
+        Column("type", "text", "产品类型 基金类型"),  # One that is not known counts as blank.
+        Column("rolls_repo", "choice", "回购续作", choices=words.YES_OR_NO),
+        Column(
+            "top10_holders", "percent", "前十名持有人占比 前十大持有人占比", high=100 * RATE_ONE, digits=RATE_DIGITS
+        ),
         Column("open_from", "date", "开放起始日"),
         Column("open_to", "date", "开放截止日"),
     ),
@@ -202,6 +208,38 @@ FEES = Table(
     ),
     key=("fund", "kind", "class"),
 )
+_SECURITY = Column("security", "text", "证券代码 债券代码 S_INFO_WINDCODE", True)
+HOLDINGS = Table(
+    "holdings",
+    "持仓",
+    (
+        _FUND,
+        Column("date", "date", "日期 业务日期 持仓日期 估值日期", True),
+        _SECURITY,
+        _MARKET._replace(required=True),
+        Column("product", "choice", "品种 证券类别", True, words.PRODUCTS),
+        Column("value", "money", "市值 持仓市值", True),
+        Column("quantity", "number", "数量 持仓数量", high=10**17, digits=4),
+        Column("pledged", "number", "质押数量 已质押数量", high=10**17, digits=4),
+        Column("pledge_ratio", "percent", "折算率 标准券折算率", high=200 * RATE_ONE, digits=RATE_DIGITS),
+        Column("suspended", "choice", "停牌 是否停牌 停牌信息", choices=words.SUSPENSIONS),
+        Column("bond_kind", "choice", "债券类别 债券类型", choices=words.BOND_KINDS),
+        Column("maturity", "date", "到期日 到期日期", any_year=True),
+    ),
+)
+COUPONS = Table(
+    "coupons",
+    "债券现金流",
+    (
+        _SECURITY,
+        Column("date", "date", "付息日 兑付日 现金流发放日 B_INFO_PAYMENTDATE | 日期", True, any_year=True),
+        Column("interest", "number", "每百元利息 利息 B_INFO_PAYMENTINTEREST", high=100 * RATE_ONE, digits=RATE_DIGITS),
+        Column(
+            "principal", "number", "每百元本金 本金 B_INFO_PAYMENTPARVALUE", high=200 * RATE_ONE, digits=RATE_DIGITS
+        ),
+        _MARKET,
+    ),
+)
 ACCOUNTS = Table(
     "accounts",
     "账户",
@@ -242,5 +280,18 @@ STATEMENTS = Table(
 
 TABLES = {
     table.name: table
-    for table in (BALANCES, FUNDS, TRADES, REGISTRAR, EVENTS, RESERVES, VALUATIONS, FEES, ACCOUNTS, STATEMENTS)
+    for table in (
+        BALANCES,
+        FUNDS,
+        TRADES,
+        REGISTRAR,
+        EVENTS,
+        RESERVES,
+        VALUATIONS,
+        FEES,
+        HOLDINGS,
+        COUPONS,
+        ACCOUNTS,
+        STATEMENTS,
+    )
 }

@@ -120,6 +120,14 @@ REGISTRAR_KINDS = {
     "switch_in": "转换转入 转入 转换入",
     "switch_out": "转换转出 转出 转换出",
 }
+YES_OR_NO = {"yes": "y true 1 是 续作", "no": "n false 0 否"}
+SUSPENSIONS = {"yes": "y true 1 是 停牌", "no": "n false 0 否 正常 正常交易"}
+BOND_KINDS = {
+    "government": "国债 政府债券 地方政府债 地方债",
+    "policy_bank": "政策性金融债 政金债",
+    "central_bank": "央行票据 央票",
+    "credit": "信用债 企业债 公司债 金融债 中期票据 短期融资券 同业存单 可转债",
+}
 FEE_KINDS = {"management": "管理费 管理人报酬", "custody": "托管费", "sales_service": "销售服务费"}
 
 PAYMENTS = {
@@ -129,6 +137,8 @@ PAYMENTS = {
     "management_fee": "管理费",
     "custody_fee": "托管费",
     "sales_service_fee": "销售服务费",
+    "vat": "增值税 增值税及附加 税费",
+    "commission": "佣金 交易佣金 席位佣金",
     "connect_fee": "证券组合费 组合费",
 }
 RECEIPTS = {

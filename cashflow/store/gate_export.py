@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from cashflow.flows.booked import ByFund
 from cashflow.flows.held import Lot
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.corrections import DUE
+from cashflow.ladder.limits import Limits
 from cashflow.ladder.states import cash_states
 from cashflow.store import gate_state
 from cashflow.store.gate_state import UNVERIFIED, Awaited, FundRecord
@@ -26,6 +27,7 @@ class Handover(NamedTuple):
     """What the pre-trade check must know of a forecast, beside its ladder."""
 
     made: date
+    limits: Callable[[int], Limits]  # By fund, without the fills: the check counts them as they are now.
     booked: ByFund
     fills: Mapping[int, list[Lot]]
     findings: Iterable[Finding]
@@ -35,7 +37,8 @@ class Handover(NamedTuple):
 
 
 def export(book: Book, ladder: Ladder, handover: Handover, folder: Path) -> None:
-    touched, booked, profiles = set(handover.incomplete), handover.booked, book.funds["profile"].to_list()
+    touched, booked = set(handover.incomplete), handover.booked
+    profiles = [book.timings[number].profile.name for number in book.funds["timing"]]
     doubts: dict[str | None, set[str]] = defaultdict(set)
     for finding in (finding for finding in handover.findings if finding.code in DOUBTS):
         doubts[finding.fund] |= {finding.code, *[UNVERIFIED] * (finding.code == "feed_late" and finding.critical)}
@@ -60,8 +63,13 @@ def export(book: Book, ladder: Ladder, handover: Handover, folder: Path) -> None
             [lot.priced.order.to_json(), lot.priced.hkd_rate, [amount for _, amount in lot.flows]]
             for lot in handover.fills.get(fund, ())
         ]
-        known = {"doubts": sorted(doubts.get(book.code(fund), ())), "dealt": booked.dealt.get(fund), "fills": fills}
-        known["awaited"] = awaited.get(fund)
+        known = {
+            "doubts": sorted(doubts.get(book.code(fund), ())),
+            "dealt": booked.dealt.get(fund),
+            "fills": fills,
+            "limits": handover.limits(fund),
+            "awaited": awaited.get(fund),
+        }
         return {name: value for name, value in known.items() if value}
 
     records = (

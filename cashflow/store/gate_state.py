@@ -10,7 +10,7 @@ import contextlib
 import json
 import os
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -63,6 +63,7 @@ class Forecast(NamedTuple):
     doubts: list[str]
     dealt: dict[str, Dealt]
     awaited: list[Awaited]
+    limits: Sequence[Any] | None  # As `Limits` is stored. Few checks need them.
 
 
 def write(folder: Path, facts: Mapping[str, Any], profiles: Mapping[str, Profile], funds: Iterable[FundRecord]) -> None:
@@ -108,6 +109,7 @@ class State:
         self._pricers: dict[str, Pricer] = {}
         self._doubts: list[str] = head.get("doubts", [])
         self.last_event: int = head.get("last_event", 0)
+        self._whole = b""
         self._made: str | None = head.get("made")
 
     def is_current(self) -> bool:
@@ -137,11 +139,12 @@ class State:
         doubts = sorted({*self._doubts, *record.pop("doubts", ()), *["forecast_old"] * self._is_old()})
         dealt = {deal: Dealt(*sizes) for deal, sizes in record.pop("dealt", {}).items()}
         awaited = [Awaited(*receipt) for receipt in record.pop("awaited", ())]
+        limits = record.pop("limits", None)
         fills, cash = record.pop("fills", ()), Cash(**record)
         for order, hkd_rate, amounts in fills:
             routes = self.pricer(fund).price_held(Order.from_json(order), hkd_rate).routes
             cash.remove(list(zip(routes, amounts, strict=True)))
-        return Forecast(cash, doubts, dealt, awaited)
+        return Forecast(cash, doubts, dealt, awaited, limits)
 
     def _is_old(self) -> bool:
         if self._made is None:  # Version 1 has it only in the manifest.
@@ -161,7 +164,25 @@ class State:
         place = self._entry(fund)
         return OwnTrades(self._read(place.booked_at, place.booked_length), self._bookings, dealt)
 
+    @property
+    def funds(self) -> list[str]:
+        return [*self._funds, *sorted(self._incomplete)]
+
+    @contextlib.contextmanager
+    def in_memory(self) -> Iterator[None]:
+        """For a caller that is about to read every fund."""
+        with open(self._path, "rb") as file:
+            if _identity(os.fstat(file.fileno())) != self._identity:
+                raise Replaced
+            self._whole = file.read()
+        try:
+            yield
+        finally:
+            self._whole = b""
+
     def _read(self, offset: int, length: int) -> bytes:
+        if self._whole:
+            return self._body(self._whole[self._base + offset : self._base + offset + length])
         with open(self._path, "rb") as file:
             if _identity(os.fstat(file.fileno())) != self._identity:
                 raise Replaced

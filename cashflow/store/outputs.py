@@ -11,9 +11,11 @@ import polars as pl
 from cashflow.core.clock import DAY
 
 MONEY = pl.Decimal(18, 2)
+QUANTITY = pl.Decimal(18, 4)
 MOMENT = pl.Datetime("us")
 _KINDS: dict[str, Any] = {
     "money": MONEY,
+    "quantity": QUANTITY,
     "date": pl.Date,
     "text": pl.String,
     "moment": MOMENT,
@@ -23,7 +25,7 @@ _KINDS: dict[str, Any] = {
 }
 _COLUMNS = {
     "positions": "date:date opening:money inflow:money outflow:money closing:money low:money low_time:text "
-    "available:money reserve:money margin:money",
+    "available:money reserve:money margin:money t0_available:money t1_available:money",
     "movements": "movement_id:id date:date time:text channel:text amount:money balance:money instruct_by:moment "
     "rule:text basis:text clause:text base_date:date main_kind:text key:text state:text clause_zh:text counted:flag",
     "flows": "movement_id:id date:date channel:text kind:text amount:money estimated:flag provisional:flag "
@@ -35,7 +37,11 @@ _COLUMNS = {
     "message_zh:text movement_id:id next_movement_id:id cause:text",
     "cures": "date:date time:text route:text status:text amount:money currency:text cash:money act_date:date "
     "act_time:text lands:moment market:text product:text side:text settlement:text settle_time:text rate:text "
-    "tenor:count repayment:money repaid_at:moment room:money ref:text message:text message_zh:text",
+    "tenor:count repayment:money repaid_at:moment room:money ref:text message:text message_zh:text "
+    "covers:money after_cutoff:flag assumed_ratio:flag",
+    "funding": "date:date market:text amount:money act_by:moment room:money maturing:money status:text message:text "
+    "message_zh:text unjudged:text",
+    "holdings": "date:date security:text market:text product:text quantity:quantity value:money source:text line:count",
     "defaults": "date:date time:text overdraft:money collateral:money collateral_by:moment cash_by:date "
     "daily_penalty:money message:text message_zh:text",
     "stress": "name:text nav:money largest_redemption:money change:text date:date time:text amount:money peak:money "
@@ -47,7 +53,7 @@ _COLUMNS = {
     "evidence": "check:text state:text reach:date gap:money message:text message_zh:text",
     "payments": "date:date time:text instruct_by:moment direction:text amount:money channel:text kind:text ref:text "
     "state:text key:text covered:flag short:money due:moment net:text counted:flag debited:flag mark:text",
-    "funds": "name:text profile:text buffer:money status:text bank_at:moment bank_balance:money",
+    "funds": "name:text profile:text buffer:money status:text bank_at:moment bank_balance:money type:text",
 }
 SCHEMAS: dict[str, dict[str, Any]] = {
     table: {"as_of": pl.Date, "fund": pl.String}
@@ -57,7 +63,7 @@ SCHEMAS: dict[str, dict[str, Any]] = {
 DAY_TABLES = tuple(name for name in SCHEMAS if name not in ("stress", "reconciliation"))
 
 
-SINCE = {"evidence": 2, "payments": 2}  # The format version that brought a table.
+SINCE = dict.fromkeys(("evidence", "payments", "funding", "holdings"), 2)  # The format version that brought a table.
 _BEFORE = {("movements", "state"): "due", ("movements", "counted"): True}
 
 
@@ -75,8 +81,8 @@ def typed(table: str, as_of: date, rows: pl.DataFrame, **coded: pl.Enum) -> pl.D
     def column(name: str, dtype: Any) -> pl.Expr:
         if name == "as_of":
             return pl.lit(as_of).alias(name)
-        if dtype is MONEY:
-            return pl.col(name).cast(pl.Int128).reinterpret(dtype=MONEY)
+        if dtype is MONEY or dtype is QUANTITY:
+            return pl.col(name).cast(pl.Int128).reinterpret(dtype=dtype)
         return (pl.col(name).cast(pl.Int64) * 60_000_000 if dtype is MOMENT else pl.col(name)).cast(dtype)
 
     return rows.select(column(name, dtype) for name, dtype in (SCHEMAS[table] | coded).items())

@@ -68,6 +68,11 @@ class Layout:
     def payments(self, rows: pl.DataFrame) -> pl.DataFrame:
         return self._table("payments", rows.with_columns(time=time_of(pl.col("at"))))
 
+    def holdings(self, portfolio: pl.DataFrame | None) -> pl.DataFrame:
+        if portfolio is None:
+            return pl.DataFrame(schema=SCHEMAS["holdings"])
+        return self._table("holdings", portfolio.sort("fund", "market", "code", maintain_order=True))
+
     def reserves(self, steps: pl.DataFrame) -> pl.DataFrame:
         return self._table("reserves", steps)
 
@@ -76,7 +81,7 @@ class Layout:
             f.fund: "critical" for f in findings if f.severity == "critical"
         }
         status |= dict.fromkeys(self._incomplete, "incomplete")
-        known = zip(self._codes, self._book.funds.select("name", "profile", "buffer").to_dicts(), strict=True)
+        known = zip(self._codes, self._book.funds.select("name", "profile", "buffer", "type").to_dicts(), strict=True)
         records = [{"fund": fund, **facts, "status": status.get(fund, "ok")} for fund, facts in known]
         for fund, word in words.items():
             records[fund] |= {"bank_at": word.at, "bank_balance": word.balance}

@@ -10,14 +10,22 @@ from typing import Any
 from calendars.days import NAMES
 from cashflow.core.errors import Invalid
 from cashflow.core.money import RATE_DIGITS
-from cashflow.core.names import KINDS
+from cashflow.core.names import BOND_KINDS, KINDS
 from cashflow.core.text import Text, clip
 
 _TIME = r"([01]\d|2[0-3]):[0-5]\d"
 _TRADES = r"(SH|SZ|BJ|HK|IB|OTC) (stock|fund|bond|repo|deposit)( (buy|sell|lend|borrow))?"
 _MODES = {"lead": ("working", "clock"), "netting": ("net", "by_direction", "gross")}
 # Counts of these rules divide, or pick the nth day.
-_NOT_ZERO = ("year_days.", "reserve.reset", "margin.reset", "fund.fee_window", "reserve.window", "margin.window")
+_NOT_ZERO = (
+    "fund.commission_window",
+    "year_days.",
+    "reserve.reset",
+    "margin.reset",
+    "fund.fee_window",
+    "reserve.window",
+    "margin.window",
+)
 
 
 def _whole(low: int, high: int) -> tuple[Callable[[Any], bool], str]:
@@ -73,7 +81,9 @@ def _expected(rule: str, field: str) -> tuple[Callable[[Any], bool], str]:
             return lambda value: _number(value) and value >= 100, "100 ... 1000"
         case "percent" if rule.startswith(("connect.", "trading_fees.", "reserve.", "margin.", "cures.")):
             return lambda value: _number(value) and value < 100, "0 ... 99.99"
-        case "percent" | "round_up_to":
+        case "bonds":
+            return _list_of(_among(BOND_KINDS)[0]), '["government", "policy_bank"]'
+        case "percent" | "round_up_to" | "above":
             return _number, "0 ... 1000"
         case "between":
             return lambda value: _list_of(_number, 0, 2)(value) and value == sorted(value), "[2, 100] | []"
@@ -92,7 +102,7 @@ def read_field(rule: str, field: str, value: Any) -> Any:
     if not accepts(value):
         text = Text(f'"{clip(value)}" will not do. Write it as {form}.', f"“{clip(value)}”不可用，请写成 {form}。")
         raise Invalid(text, f"{rule}.{field}")
-    if field == "percent":
+    if field in ("percent", "above"):
         return int(value * 10**RATE_DIGITS)
     if field == "round_up_to":
         return int(value * 100)

@@ -28,10 +28,10 @@ def _built_in() -> dict[str, dict[str, Any]]:
 @functools.cache
 def rule_fields() -> dict[str, tuple[str, ...]]:
     """Every rule and the fields it takes. `standard.toml` is the declaration."""
-    return {name: tuple(_versions(value)[0]) for name, value in _declared(_built_in()["standard"]).items()}
+    return {name: tuple(_versions(value)[0]) for name, value in declared_rules(_built_in()["standard"]).items()}
 
 
-def _declared(document: Mapping[str, Any]) -> dict[str, Any]:
+def declared_rules(document: Mapping[str, Any]) -> dict[str, Any]:
     return {
         f"{section}.{key}": value
         for section, rules in document.items()
@@ -76,7 +76,7 @@ def load_profiles(files: Mapping[str, bytes], problems: Problems) -> dict[str, P
                     f"“{parent}”不是可用的条款，或与本文件循环继承。",
                 )
                 raise Invalid(missing.then(one_of(profiles)), "extends")
-            stated[name] = stated.get(parent, set()) | set(_declared(document))
+            stated[name] = stated.get(parent, set()) | set(declared_rules(document))
             profiles[name] = _extend(profiles[parent], name, document, source, stated[name])
         except Invalid as error:
             line = error.line or toml.line_of(text, error.column or "\0")
@@ -124,13 +124,15 @@ def _extend(
             if rule not in rules:
                 raise _unknown(key, rule, (r.partition(".")[2] for r in rules if r.startswith(f"{section}.")))
             for change in _versions(value):
-                rules[rule] = _change(rules[rule], change, source)
+                rules[rule] = change_rule(rules[rule], change, source)
                 if source and (follower := _FOLLOWERS.get(rule)) and follower not in stated:
-                    rules[follower] = _change(rules[follower], change, source)
-    return Profile(name, str(document.get("custodian", parent.custodian if source is None else name)), rules)
+                    rules[follower] = change_rule(rules[follower], change, source)
+    return Profile(
+        name, str(document.get("custodian", parent.custodian if source is None else name)), rules, frozenset(stated)
+    )
 
 
-def _change(versions: tuple[Rule, ...], change: Any, source: str | None) -> tuple[Rule, ...]:
+def change_rule(versions: tuple[Rule, ...], change: Any, source: str | None) -> tuple[Rule, ...]:
     """Applies a change to every version from its date on."""
     name = versions[0].name
     fields = rule_fields()[name]

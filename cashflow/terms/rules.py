@@ -29,6 +29,8 @@ class Rule(NamedTuple):
     on: tuple[str, ...] = ()
     kinds: tuple[str, ...] = ()
     hours: tuple[str, ...] = ()
+    bonds: tuple[str, ...] = ()
+    above: int = 0  # As `percent`.
 
     @property
     def minute(self) -> int:
@@ -52,6 +54,7 @@ class Profile(NamedTuple):
     name: str
     custodian: str
     rules: Mapping[str, tuple[Rule, ...]]
+    stated: frozenset[str] = frozenset()  # The rules that the user's own files set.
 
     def rule(self, name: str, day: date) -> Rule:
         versions = self.rules[name]

@@ -6,12 +6,13 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from calendars.days import Calendars
-from cashflow.core.clock import DAY, day_of, stamp
+from cashflow.core.clock import DAY, day_of, month_start, stamp
 from cashflow.core.money import PERCENT, Whole, percent_of
 from cashflow.terms.rules import Profile, Rule, minute_of
 
 # Payments that leave on any of a month's first days, and the rule that says how many.
 _WINDOWS = dict.fromkeys(("management_fee", "custody_fee", "sales_service_fee"), "fund.fee_window")
+_WINDOWS["commission"] = "fund.commission_window"
 NEAR_MINUTES = 120
 OWN_TIME_CHANNELS = ("t0", "t0_recall", "dvp", "interbank", "direct")
 
@@ -105,6 +106,8 @@ class Timing:
 
     def window(self, leg: Leg) -> tuple[date, date] | None:
         """The days on any of which this payment may leave, if it is of such a kind and dated among them."""
+        if leg.kind == "vat" and not leg.overdue:  # It counts until it is seen to have gone, even past its day.
+            return self.calendars.interbank.next_or_same(month_start(leg.base)), month_start(leg.base, 1) - timedelta(1)
         if leg.kind not in _WINDOWS or leg.overdue:
             return None
         first, last = self.month_window(_WINDOWS[leg.kind], leg.base)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cashflow.core import toml
-from cashflow.core.names import KINDS
+from cashflow.core.names import BOND_KINDS, KINDS
 from cashflow.core.text import Text
 
 _OWN_TIME = Text(" (own time)", "（自定时点）")
@@ -42,4 +42,6 @@ def field_zh(field: str, value: object) -> str:
 def _value_zh(field: str, value: object) -> str:
     if field == "kinds":
         return KINDS[str(value)].zh
+    if field == "bonds":
+        return BOND_KINDS[str(value)].zh
     return "".join(_wording()["words"].get(word, word) for word in str(value).split())

@@ -45,7 +45,7 @@ def test_the_benchmarks_desk_agrees_with_the_forecast(tmp_path):
     """Its closes are worked out apart from the engine."""
     folder = desk_book(tmp_path, Size(funds=3, first_day=date(2026, 12, 11), valued_days=3, holdings=4, trades_a_day=9))
     loading = open_book(folder, "2026-12-18")
-    assert {latest.day for latest in loading.deliveries.latest.values()} == {date(2026, 12, 17)}
+    assert {recent[-1].day for recent in loading.deliveries.recent.values()} == {date(2026, 12, 17)}
     closes = loading.book.tables["balances"].filter(date=date(2026, 12, 18), account="custody").sort("fund")["amount"]
     positions = cashflow.forecast(folder, "2026-12-18").positions.filter(date=date(2026, 12, 18)).sort("fund")
     assert [closing * 100 for closing in positions["closing"]] == closes.to_list()

@@ -38,7 +38,16 @@ def test_a_days_work_and_a_new_forecast_without_a_restart(publish, out):
 
 def test_openapi_describes_the_routes(shared):
     described = shared.get("/openapi.json").json()
-    assert set(described["paths"]) == {"/health", "/check", "/basket", "/fill", "/release", "/void", "/holds"}
+    assert set(described["paths"]) == {
+        "/health",
+        "/check",
+        "/basket",
+        "/fill",
+        "/release",
+        "/void",
+        "/holds",
+        "/available",
+    }
     assert "headroom" in described["components"]["schemas"]["Decision"]["properties"]
 
 

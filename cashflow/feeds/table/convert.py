@@ -180,6 +180,7 @@ class Converter:
                 if column.required and rows[column.name].has_nulls():
                     blank = Invalid(REQUIRED, column.name)
                     errors += [(at, blank) for at in rows[column.name].is_null().arg_true()]
+        rows |= {name: cells[name] for name in order_export.LOTS.values() if name in cells.columns}
         frame = pl.DataFrame(rows)
         if self.sheet.typed_by_people and "amount" in rows:
             self.sheet.reading.size += exact_sum(rows["amount"].abs())
@@ -249,7 +250,8 @@ class Converter:
         errors += [error for failed in shape_errors for error in failed]
         by_cell = pl.DataFrame({"at": [at for at, _ in cell_errors]}, {"at": pl.UInt32}).with_row_index("error")
         by_shape = pl.DataFrame({"shape": owners}, {"shape": pl.UInt32}).with_row_index("error", len(cell_errors))
-        places = frame.select("at", "shape", LINE, "fund", source=pl.lit(self.source))
+        fund = pl.col("fund") if self.table.has("fund") else pl.lit(None, pl.String)
+        places = frame.select("at", "shape", LINE, fund=fund, source=pl.lit(self.source))
         bad = pl.concat([places.join(by_cell, on="at"), places.join(by_shape, on="shape")]).sort("at", "error")
         skipped = pl.col("shape").is_in([shape for shape, skip in enumerate(skips) if skip])
 

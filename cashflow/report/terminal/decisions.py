@@ -6,10 +6,26 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cashflow.core.names import DOUBT_NAMES, trade_name
+from cashflow.core.text import Text, clip
 from cashflow.report.terminal.screen import Screen
 
 _WORDS = {"open": "冻结中", "filled": "已成交", "released": "已解冻"}
 _WORDS |= {"hold": "冻结", "fill": "成交", "release": "解冻", "void": "撤销成交", "mark": "标记", "refusal": "拒绝"}
+_AVAILABLE = (
+    (
+        Text("To buy", "买入"),
+        {
+            "exchange": Text("A shares", "A 股"),
+            "connect": Text("Connect", "港股通"),
+            "interbank_t0": Text("bonds T+0", "银行间 T+0"),
+            "interbank_t1": Text("bonds T+1", "银行间 T+1"),
+        },
+    ),
+    (
+        Text("To lend overnight", "隔夜逆回购"),
+        {"lend_exchange": Text("exchange", "交易所"), "lend_interbank": Text("interbank", "银行间")},
+    ),
+)
 
 
 def decision_screen(screen: Screen, answer: Mapping[str, Any]) -> Screen:
@@ -65,4 +81,27 @@ def log_screen(screen: Screen, events: Sequence[Mapping[str, Any]]) -> Screen:
         screen.table(rows, "<<<<><", give=3, indent=0)
     else:
         screen.line(screen.t("Nothing is recorded for this day.", "当日没有记录。"))
+    return screen
+
+
+def available_screen(screen: Screen, funds: Sequence[Mapping[str, Any]]) -> Screen:
+    t = screen.t
+    screen.line(
+        t("The largest order that would pass, in CNY; Connect in HKD", "最大可委托金额（单位：元；港股通为港元）"),
+        "head",
+    )
+    for title, routes in _AVAILABLE:
+        screen.line()
+        rows = [[title(screen.lang), *(name(screen.lang) for name in routes.values())]]
+        rows += [[fund["fund"], *("-" if fund[r] is None else f"{fund[r]:,}" for r in routes)] for fund in funds]
+        screen.table(rows, "<" + ">" * len(routes), styles=["head"], indent=0)
+    doubted: dict[str, list[str]] = {}
+    for fund in funds:
+        for code in fund["doubts"]:
+            doubted.setdefault(code, []).append(fund["fund"])
+    if doubted:
+        screen.heading(t("IN DOUBT", "存疑"))
+    for code, codes in doubted.items():
+        whose = t("all", "全部产品") if len(codes) == len(funds) > 1 else clip(", ".join(codes), 200)
+        screen.paragraph(f"{DOUBT_NAMES[code](screen.lang)}{t(': ', '：')}{whose}", "  ", "warn")
     return screen

@@ -14,6 +14,7 @@ from cashflow.core.names import ALERTS, BASES, KINDS, ROUTES
 from cashflow.report import facts
 from cashflow.report.grounds import SHORT, evidence_lines
 from cashflow.report.terminal.decisions import holds_screen
+from cashflow.report.terminal.funding_list import LISTED, show_funding
 from cashflow.report.terminal.screen import Screen, width
 from cashflow.store.day import Day
 
@@ -47,7 +48,8 @@ class Morning:
         urgent = (pl.col("severity") == "critical") & ~SHORT & (pl.col("code") != "incomplete")
         self._alerts(urgent, screen.t("ACT NOW", "须立即处理"), "bad")
         self._alerts(pl.col("code") == "incomplete", screen.t("NOT FORECAST", "未预测"), "bad")
-        self._alerts(pl.col("severity") == "warning", screen.t("WARNINGS", "提示"), None)
+        show_funding(screen, day, _ROWS * self._most)
+        self._alerts((pl.col("severity") == "warning") & ~LISTED, screen.t("WARNINGS", "提示"), None)
         self._holds()
         self._available()
         self._reserves()
@@ -76,9 +78,9 @@ class Morning:
                 self._labelled(facts.story(self.day, short, screen))
                 self._cures(short.offered)
                 self._labelled(facts.dead_ends(short, screen))
-        if any(short.offered for short in found):
+        if caveat := facts.cure_caveat(self.day, found)(screen.lang):
             screen.line()
-            screen.paragraph(facts.HOLDINGS_UNKNOWN(screen.lang))
+            screen.paragraph(caveat)
 
     def _labelled(self, lines: Iterable[tuple[str, str]]) -> None:
         for label, text in lines:
@@ -100,15 +102,7 @@ class Morning:
                 f"{cure['act_date']:%m-%d} {cure['act_time'] or ''}".strip(),
                 lands,
             )
-            notes = [cure["ref"]] if cure["ref"] else []
-            if cure["status"] == "conditional":
-                notes.append(t(f"only if the counterparty pays by {lands[-5:]}", f"对手方须在 {lands[-5:]} 前付款"))
-            if cure["repayment"]:
-                owed, when = show(cure["repayment"]), show_stamp(cure["repaid_at"])[5:]
-                notes.append(
-                    t(f"repay {owed} on {when}, at {cure['rate']}%", f"{when} 还款 {owed}（按 {cure['rate']}%）")
-                )
-            for note in notes:
+            for note in facts.cure_notes(cure, screen):
                 screen.paragraph(note, " " * 6)
 
     def _alerts(self, where: pl.Expr, title: str, style: str | None) -> None:

@@ -14,6 +14,7 @@ from cashflow.core.names import BASES
 from cashflow.core.text import Text
 from cashflow.report.terminal.screen import Screen, width
 from cashflow.terms import wording
+from cashflow.terms.fund_types import FundType, fund_types
 from cashflow.terms.profile_files import built_in_profiles, rule_fields
 from cashflow.terms.rules import Profile, Rule
 from cashflow.terms.timing import Leg, Timing
@@ -33,8 +34,7 @@ _NO_AGREEMENT = Text(
 def rule_record(rule: Rule) -> dict[str, Any]:
     """With the fields and units that a profile file uses."""
     record = {field: getattr(rule, field) for field in rule_fields()[rule.name]}
-    if "percent" in record:
-        record["percent"] = show_rate(rule.percent)
+    record |= {field: show_rate(record[field]) for field in ("percent", "above") if field in record}
     if "round_up_to" in record:
         record["round_up_to"] = plain(rule.round_up_to)
     if "between" in record:
@@ -60,10 +60,21 @@ def show_profiles(screen: Screen, profiles: Mapping[str, Profile], day: date) ->
     screen.paragraph(_ONE_AGREEMENT(screen.lang))
 
 
-def show_profile(screen: Screen, profile: Profile, day: date) -> None:
-    screen.line(f"{profile.name}  {profile.custodian}{screen.t(', in force on', '，适用于')} {day}", "head")
+def show_types(screen: Screen, standard: Profile, day: date) -> None:
+    screen.heading(screen.t("FUND TYPES, as funds.type names them", "产品类型（填在产品表的“产品类型”列）"))
+    for kind in sorted(fund_types().values(), key=lambda kind: len(kind.changes)):
+        typed = kind.applied_to(standard)
+        screen.heading(f"{kind.name}  {kind.chinese}" + screen.t(": no change", "：无特别规则") * (not kind.changes))
+        for rule in kind.changes:
+            _show_rule(screen, typed.rule(rule, day), rule)
+
+
+def show_profile(screen: Screen, profile: Profile, day: date, kind: FundType | None = None) -> None:
+    of_type = screen.t(f", for type {kind.name}", f"，{kind.chinese}") if kind else ""
+    screen.line(f"{profile.name}  {profile.custodian}{of_type}{screen.t(', in force on', '，适用于')} {day}", "head")
     if profile.name in built_in_profiles():
         screen.paragraph((_NO_AGREEMENT if profile.name == "standard" else _ONE_AGREEMENT)(screen.lang))
+    profile = kind.applied_to(profile) if kind else profile
     for section, names in groupby(profile.rules, key=lambda name: name.partition(".")[0]):
         screen.heading(screen.t(f"[{section}]", f"{wording.section_zh(section)} [{section}]"))
         for name in names:

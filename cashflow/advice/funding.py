@@ -1,0 +1,148 @@
+"""The funding list (融资计划): what a fund that rolls its repo must borrow again, each day."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+
+from cashflow.advice.cure import ASSUMED_RATIO
+from cashflow.advice.room import Room
+from cashflow.book.book import Book
+from cashflow.core.clock import day_of, show_stamp, stamp, time_of
+from cashflow.core.findings import Finding
+from cashflow.core.money import show
+from cashflow.core.names import MARKETS
+from cashflow.core.text import Text
+from cashflow.ladder.balances import Change, Ladder
+from cashflow.ladder.limits import Limits
+from cashflow.ladder.renewal import FOR_GOOD, Renewal, borrowing, maturing, unrenewed, within_room
+from cashflow.ladder.states import cash_states
+from cashflow.ladder.whatif import Cash, boundary
+from cashflow.terms.timing import Route, Timing
+
+_UNJUDGED = {
+    "limits": Text("With no valuation, the borrowing limits were not judged.", "没有估值，未核对融资比例限制。"),
+    "collateral": Text("With no holdings, the collateral was not judged.", "没有持仓，未核对质押券。"),
+    "ratio": ASSUMED_RATIO,
+}
+
+
+class Need(NamedTuple):
+    renewal: Renewal  # Of just the amount that is needed.
+    maturing: int
+    short_at: int
+
+
+class Rolled(NamedTuple):
+    """What renewing would do, for every fund that rolls."""
+
+    records: list[dict[str, object]]
+    findings: list[Finding]
+    in_time: dict[int, list[Renewal]]  # By fund: every renewal that is not yet near its last moment, in full.
+    in_time_cash: list[Change]
+    all_cash: list[Change]  # With the near ones too.
+    nets: dict[tuple[int, str | None], int]  # By fund and net: what all of them add to it.
+
+
+def funding(book: Book, ladder: Ladder, room: Room, now: int | None) -> Rolled:
+    rolled = Rolled([], [], {}, [], [], {})
+    funds = book.funds.filter(rolls_repo="yes")["fund"]
+    for fund, cash in cash_states(book, ladder, funds) if len(funds) else ():
+        timing, limits = book.timing(fund), room.limits(fund)
+        due = maturing(limits, book.as_of, book.horizon.end, with_interest=True)
+        possible = within_room(limits, timing, unrenewed(limits, timing, due))
+        rolled.in_time[fund] = [r for r in possible if not timing.is_near(_act_by(r, timing), now)]
+        rolled.in_time_cash.extend(_changes(fund, cash, rolled.in_time[fund]))
+        rolled.all_cash.extend(_changes(fund, cash, possible))
+        for renewal in possible:
+            rolled.nets[fund, renewal.route.net] = rolled.nets.get((fund, renewal.route.net), 0) + renewal.amount
+        for renewal, short_at in _needs(cash.copy(), possible, timing):
+            need = Need(renewal, due.get((renewal.day.toordinal(), renewal.market), 0), short_at)
+            record, finding = _line(book.code(fund), need, limits, timing, now)
+            rolled.records.append(record)
+            rolled.findings.extend(filter(None, [finding]))
+            limits = limits.with_loans([renewal.loan])
+    rolled.records.sort(key=lambda record: (str(record["date"]), str(record["act_by"]), str(record["fund"])))
+    return rolled
+
+
+def _act_by(renewal: Renewal, timing: Timing) -> int:
+    close = timing.rule("interbank.order_cutoff" if renewal.market == "IB" else "cures.repo_close", renewal.day)
+    return min(stamp(renewal.day, close.minute), renewal.route.pay.at)
+
+
+def _changes(fund: int, cash: Cash, renewals: list[Renewal]) -> Iterator[Change]:
+    cash = cash.copy()
+    for renewal in renewals:
+        flows = [(renewal.route, renewal.amount)]
+        yield from (Change(fund, at, amount) for at, amount in cash.effect(flows))
+        cash.add(flows)
+
+
+def _needs(cash: Cash, possible: list[Renewal], timing: Timing) -> list[tuple[Renewal, int]]:
+    """The least to borrow on each day, with the first minute that needs it.
+
+    A minute draws on the latest maturity before it first, and on the last day from which the cash comes in time.
+    """
+    left, lines = [renewal.amount for renewal in possible], dict[tuple[date, str], tuple[Renewal, int]]()
+    moments = {*cash.ladder()[0], *(at for renewal in possible for at in renewal.route.span() if at < cash.stop)}
+    for at in sorted(moment for moment in moments if moment >= cash.start):
+        for number in reversed(range(len(possible))):
+            market, first = possible[number].market, possible[number].day
+            calendar = timing.calendars["interbank" if market == "IB" else "exchange"]
+            for day in reversed(calendar.between(first, day_of(at))) if first <= day_of(at) else ():
+                if (short := -cash.lowest(at, at + 1)) <= 0 or not left[number]:
+                    break
+                line, since = lines.get((day, market)) or (borrowing(timing, market, day, 0), at)
+                if amount := _to_gain(cash, line.route, at, short, left[number]):
+                    cash.add([(line.route, amount)])
+                    left[number] -= amount
+                    lines[day, market] = line._replace(amount=line.amount + amount), since
+    return [lines[key] for key in sorted(lines)]
+
+
+def _to_gain(cash: Cash, route: Route, at: int, short: int, left: int) -> int:
+    """The least borrowing on this route, of what is `left`, that does all it can for a shortfall at that minute."""
+
+    def gain(amount: int) -> int:
+        return sum(part for when, part in cash.effect([(route, amount)]) if when <= at)
+
+    most = max(min(short, gain(left)), 0)
+    return most if gain(most) >= most else boundary(lambda amount: gain(amount) - most, left, 0, most)
+
+
+def _unjudged(limits: Limits, market: str) -> list[str]:
+    lacking = {
+        "limits": limits.nav is None,
+        "collateral": limits.held_on is None,
+        "ratio": market in limits.pools and limits.pools[market].assumed,
+    }
+    return [name for name, lacks in lacking.items() if lacks]
+
+
+def _line(
+    fund: str, need: Need, limits: Limits, timing: Timing, now: int | None
+) -> tuple[dict[str, object], Finding | None]:
+    """Once it is near, the shortfall itself is the alert."""
+    renewal, act_by = need.renewal, _act_by(need.renewal, timing)
+    room, near = limits.room(timing, renewal.market, renewal.day.toordinal(), FOR_GOOD), timing.is_near(act_by, now)
+    market, amount, due, by = MARKETS[renewal.market], show(renewal.amount), show(need.maturing), show_stamp(act_by)
+    text = Text(f"Borrow {amount} ({market.en}) by {by}.", f"{by} 前在{market.zh}融入 {amount}。")
+    if need.maturing:
+        text = text.then(Text(f"{due} matures that day.", f"当日到期 {due}。"))
+    if renewal.amount > need.maturing:
+        text = text.then(
+            Text("Renewing an earlier maturity in full would cover it too.", "此前到期的回购如全额续作，也可覆盖。")
+        )
+    if room is not None:
+        text = text.then(Text(f"There is room for {show(room)}.", f"融资额度 {show(room)}。"))
+    for name in (unjudged := _unjudged(limits, renewal.market)):
+        text = text.then(_UNJUDGED[name])
+    record = {"fund": fund, "date": renewal.day, "market": renewal.market, "amount": renewal.amount, "act_by": act_by}
+    record |= {"room": room, "maturing": need.maturing, "status": "near" if near else "open", **text.columns()}
+    record["unjudged"] = " ".join(unjudged) or None
+    finding = Finding(
+        "funding_need", fund, day_of(need.short_at), text, renewal.amount, time_of(need.short_at), why="roll"
+    )
+    return record, None if near else finding

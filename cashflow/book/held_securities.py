@@ -1,0 +1,116 @@
+"""What each fund held (持仓), from the `holdings` table and from its valuation tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import polars as pl
+
+from cashflow.book.deliveries import Valued
+from cashflow.core.errors import Problems
+from cashflow.core.money import RATE_ONE
+from cashflow.core.text import Text, clip
+from cashflow.feeds.reading import report_rows
+from cashflow.feeds.table.convert import schema_of
+from cashflow.schema.inputs import HOLDINGS
+from cashflow.schema.securities import split_code
+
+DAYS = pl.Schema({"fund": pl.UInt32, "date": pl.Date})
+_PRODUCTS = ("stock", "fund", "bond")
+_ABOUT_A_BOND = ("bond_kind", "maturity")
+
+
+class Held(NamedTuple):
+    rows: pl.DataFrame  # With `code`, by which securities are compared.
+    days: pl.DataFrame  # Each fund and date whose holdings are known, be they none.
+
+    @property
+    def latest(self) -> pl.DataFrame:
+        return self.days.group_by("fund").agg(pl.max("date"))
+
+
+def with_codes(rows: pl.DataFrame, column: str = "security") -> pl.DataFrame:
+    """Adds `code`, without a market's mark or leading zeros, and `marked`, the market of that mark."""
+    spelt = rows[column].drop_nulls().unique()
+    split = [split_code(security) for security in spelt]
+    codes = pl.DataFrame(
+        {
+            column: spelt,
+            "code": [bare.removeprefix("H").lstrip("0") for _, bare in split],
+            "marked": [m for m, _ in split],
+        },
+        dict.fromkeys((column, "code", "marked"), pl.String),
+    )
+    return rows.join(codes, on=column, how="left", maintain_order="left")
+
+
+def held(
+    typed: pl.DataFrame,
+    tables: Iterable[tuple[int, Valued]],
+    as_of: date,
+    problems: Problems,
+    code: Callable[[int], str],
+) -> Held:
+    """Where both give a day, the `holdings` table stands: only it has pledges and maturities."""
+    typed = typed.filter(pl.col("date") <= as_of, pl.col("product").is_in(_PRODUCTS))
+    _check(typed, problems, code)
+    # 0.9 and 90 are the same ratio.
+    ratio = pl.col("pledge_ratio")
+    typed = typed.with_columns(pledge_ratio=pl.when(ratio <= 2 * RATE_ONE).then(ratio * 100).otherwise(ratio))
+    days = set(typed.select("fund", "date").unique().iter_rows())
+    records = []
+    for fund, (source, day, parsed) in tables:
+        from cashflow.feeds.valuation.packed_holdings import holdings_of
+
+        if (fund, day) not in days and (found := holdings_of(parsed)) is not None:
+            days.add((fund, day))
+            records += [(fund, day, source, *holding) for holding in found]
+    rows = with_codes(pl.concat([typed, _valued(records)], how="diagonal") if records else typed).drop("marked")
+    if records and typed.height:
+        securities = with_codes(typed).sort("date").group_by("market", "code")
+        facts = securities.agg(pl.col(*_ABOUT_A_BOND, "pledge_ratio").drop_nulls().last())
+        rows = rows.update(facts, on=["market", "code"])
+    return Held(rows, pl.DataFrame(sorted(days), DAYS, orient="row"))
+
+
+def _valued(records: Sequence[tuple[object, ...]]) -> pl.DataFrame:
+    from cashflow.feeds.valuation.packed_holdings import Holding
+
+    types = schema_of(HOLDINGS) | {"fund": pl.UInt32(), "suspended": pl.Boolean()}
+    schema = {name: types[name] for name in ("fund", "date", "source", *Holding._fields)}
+    rows = pl.DataFrame(dict(zip(schema, zip(*records, strict=True), strict=True)), schema)
+    return rows.with_columns(suspended=pl.when("suspended").then(pl.lit("yes")))
+
+
+def _check(rows: pl.DataFrame, problems: Problems, code: Callable[[int], str]) -> None:
+    over = Text(
+        "more than the quantity, or given with none. Correct one of them.", "大于持仓数量，或未填持仓数量。请更正。"
+    )
+    pledged = pl.col("pledged") > pl.col("quantity").fill_null(0)
+    report_rows(problems, rows.filter(pledged), lambda _: ("pledged", over), code)
+
+    def twice(row: dict[str, str]) -> tuple[str, Text]:
+        return "security", Text(
+            f'"{clip(row["security"])}" is held on this day in {row["first"]} too, and would count twice. Keep one.',
+            f"“{clip(row['security'])}”在 {row['first']} 中已有同日持仓，会重复计算。请只保留一处。",
+        )
+
+    rows = rows.with_columns(first=pl.col("source").first().over("fund", "date", "market", "security"))
+    report_rows(problems, rows.filter(pl.col("source") != pl.col("first")), twice, code)
+
+
+def schedules(rows: pl.DataFrame, problems: Problems) -> pl.DataFrame:
+    """The `coupons` table with `code`, each payment once. Vendors' files overlap."""
+    rows = with_codes(rows).with_columns(pl.col("market").fill_null(pl.col("marked"))).drop("marked")
+    empty = pl.col("interest").is_null() & pl.col("principal").is_null()
+    blank = Text(
+        "blank, and so is principal. Give one, for 100 of face value.", "利息和本金均为空。请填每百元面值的金额。"
+    )
+    report_rows(problems, rows.filter(empty).with_columns(fund=None), lambda _: ("interest", blank), lambda _: None)
+    key, figures = ["code", "market", "date"], ["interest", "principal"]
+    rows = rows.with_columns(pl.col(figures).fill_null(0)).unique([*key, *figures], keep="first", maintain_order=True)
+    # Interest and principal may each have a row. Of two figures for either, the lesser counts.
+    least = (pl.col(name).filter(pl.col(name) > 0).min().fill_null(0) for name in figures)
+    return rows.group_by(key, maintain_order=True).agg(*least, pl.first("source", "line"))

@@ -1,0 +1,76 @@
+"""How much a fund can buy (最大可委托金额): the check's headroom, on each usual route."""
+
+from __future__ import annotations
+
+from datetime import date, datetime
+from typing import NamedTuple
+
+from cashflow.core.clock import day_of, moment_of, stamp_of
+from cashflow.core.errors import Invalid
+from cashflow.core.money import to_decimal
+from cashflow.flows.order import Order, Priced, Pricer
+from cashflow.flows.plan import Shape
+from cashflow.gate.answers import Available
+from cashflow.gate.position import Position, Standing
+from cashflow.ladder.headroom import headroom
+from cashflow.store.gate_state import UNVERIFIED
+
+
+class Usual(NamedTuple):
+    market: str
+    product: str
+    side: str
+    settlement: str | None = None
+
+
+ROUTES = {
+    "exchange": Usual("SH", "stock", "buy"),
+    "connect": Usual("HK", "stock", "buy"),
+    "interbank_t0": Usual("IB", "bond", "buy", "t0"),
+    "interbank_t1": Usual("IB", "bond", "buy", "t1"),
+    "lend_exchange": Usual("SH", "repo", "lend"),
+    "lend_interbank": Usual("IB", "repo", "lend"),
+}
+
+
+class _Open(NamedTuple):
+    name: str
+    priced: Priced
+    pays: date
+    in_time: bool
+
+
+class Routes:
+    """Prices each route once for each profile."""
+
+    def __init__(self, now: datetime) -> None:
+        self._now, self._minute = now, stamp_of(now)
+        self._open: dict[Pricer, list[_Open]] = {}
+
+    def _priced(self, pricer: Pricer) -> list[_Open]:
+        found, today = [], self._now.date()
+        for name, usual in ROUTES.items():
+            lends = usual.side == "lend"
+            shape = Shape(usual.market, usual.product, usual.side, today, usual.settlement, tenor=1 if lends else None)
+            try:
+                priced = pricer.price(
+                    Order("", shape, 1, rate=pricer.timing.rule("cures.repo_rate").percent if lends else None)
+                )
+            except Invalid:  # Its market is shut, or the book has no HKD rate.
+                continue
+            cutoff = pricer.cutoff(priced)
+            in_time = cutoff is None or self._now <= moment_of(cutoff)
+            found.append(_Open(name, priced, day_of(priced.routes[0].pay.at), in_time))
+        return found
+
+    def of(self, fund: str, position: Position | None) -> Available:
+        if position is None:
+            return Available(fund=fund, doubts=["incomplete"])
+        if position.pricer not in self._open:
+            self._open[position.pricer] = self._priced(position.pricer)
+        figures, standings = {}, dict[date, Standing]()
+        for name, priced, pays, in_time in self._open[position.pricer]:
+            cash, doubts = standings.get(pays) or standings.setdefault(pays, position.at(self._minute, pays))
+            figures[name] = to_decimal(headroom(cash, priced) if in_time and UNVERIFIED not in doubts else 0)
+        said = {doubt for standing in standings.values() or [position.at(self._minute)] for doubt in standing.doubts}
+        return Available(fund=fund, doubts=sorted(said - {UNVERIFIED}), **figures)

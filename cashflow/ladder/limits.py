@@ -1,0 +1,108 @@
+"""How much more a fund may borrow (融资额度), by its limits and by its bonds. Free of polars."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from cashflow.core.money import percent_of
+from cashflow.terms.timing import Timing
+
+
+class Loan(NamedTuple):
+    """Borrowings of one market and term. Its days are ordinals, since thousands are stored."""
+
+    market: str
+    opened: int
+    matures: int
+    principal: int
+    repayment: int
+    netted: bool  # It is repaid through a net, which a new borrowing of that day can join.
+
+
+class Pool(NamedTuple):
+    """The bonds of one market, as collateral."""
+
+    worth: int  # What can be borrowed against all of them, pledged or free.
+    pledged: int  # The same, of those that the holdings show as pledged.
+    most: int | None  # The exchange's own limit on borrowing against them.
+    free_value: int
+    assumed: bool  # Some pledge ratio is the profile's.
+
+
+_NO_BONDS = Pool(0, 0, None, 0, False)
+
+
+class Limits(NamedTuple):
+    typed: bool
+    rolls: bool
+    nav: int | None
+    valued: int  # The day of the valuation.
+    total_assets: int | None
+    repo_borrowed: int | None  # By the accountant, on that day.
+    open_period: Sequence[int] | None
+    held_on: int | None  # The day of the holdings. None: they are not known.
+    pools: Mapping[str, Pool]
+    loans: Sequence[Loan]
+
+    @staticmethod
+    def from_json(stored: Sequence[Any]) -> Limits:
+        raw = Limits(*stored)
+        pools = {market: Pool(*pool) for market, pool in raw.pools.items()}
+        return raw._replace(pools=pools, loans=[Loan(*loan) for loan in raw.loans])
+
+    def with_loans(self, loans: Iterable[Loan]) -> Limits:
+        return self._replace(loans=[*self.loans, *loans])
+
+    def borrowed(self, day: int, market: str | None = None) -> int:
+        return sum(n.principal for n in self.loans if n.opened <= day < n.matures and market in (None, n.market))
+
+    def _unbooked(self) -> int:
+        """What the accountant shows as borrowed, and the book does not. It is taken to be still outstanding."""
+        return max((self.repo_borrowed or 0) - self.borrowed(self.valued), 0)
+
+    def _days(self, opens: int, matures: int) -> list[int]:
+        """Those on which, while a new loan is out, there may be least room."""
+        days = {opens, *(self.open_period or ())[:1], *(loan.opened for loan in self.loans)}
+        return [day for day in days if opens <= day < matures]
+
+    def by_rules(self, timing: Timing, market: str, opens: int, matures: int) -> int | None:
+        """None without a valuation."""
+        if self.nav is None:
+            return None
+        unbooked, rooms = self._unbooked(), []
+        unborrowed = self.total_assets - self.borrowed(self.valued) if self.total_assets else self.nav + unbooked
+        for day in self._days(opens, matures):
+            when, out = date.fromordinal(day), self.borrowed(day)
+            closed = self.open_period and not self.open_period[0] <= day <= self.open_period[1]
+            assets = timing.rule("fund.total_assets_closed" if closed else "fund.total_assets", when)
+            rooms.append(percent_of(self.nav, assets.percent) - unborrowed - out)
+            if market == "IB":
+                limit = timing.rule("fund.interbank_borrowing", when).percent
+                rooms.append(percent_of(self.nav, limit) - self.borrowed(day, market) - unbooked)
+            if (rule := timing.rule("fund.all_borrowing", when)).enabled:
+                rooms.append(percent_of(self.nav, rule.percent) - out - unbooked)
+        return int(max(min(rooms), 0))
+
+    def by_collateral(self, market: str, opens: int, matures: int) -> int | None:
+        """None without holdings. Borrowing has used up collateral, even where the holdings show no pledge."""
+        if self.held_on is None:
+            return None
+        pool = self.pools.get(market, _NO_BONDS)
+        out = max(self.borrowed(day, market) for day in self._days(opens, matures)) + self._unbooked()
+        room = pool.worth - out - max(pool.pledged - self.borrowed(self.held_on, market) - self._unbooked(), 0)
+        return max(room if pool.most is None else min(room, pool.most - out), 0)
+
+    def room(self, timing: Timing, market: str, opens: int, matures: int) -> int | None:
+        """None if no limit at all could be judged."""
+        rooms = self.by_rules(timing, market, opens, matures), self.by_collateral(market, opens, matures)
+        return min((room for room in rooms if room is not None), default=None)
+
+    def free_bonds(self, market: str, day: int) -> int:
+        """The value of those that no borrowing needs."""
+        pool = self.pools.get(market, _NO_BONDS)
+        free = pool.worth - pool.pledged
+        needed = self.borrowed(day, market) + self._unbooked()
+        unrecorded = max(needed - min(pool.pledged, self.borrowed(self.held_on or day, market) + self._unbooked()), 0)
+        return pool.free_value * max(free - unrecorded, 0) // free if free else pool.free_value * (not unrecorded)

@@ -1,0 +1,32 @@
+"""The funding list (融资计划): the maturing repo that each fund must borrow again, soonest first."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cashflow.core.money import show
+from cashflow.core.names import MARKETS
+from cashflow.report import facts
+from cashflow.report.terminal.screen import Screen
+from cashflow.store.day import Day
+
+# These alerts are the list's own lines, so they are not shown again.
+LISTED = (pl.col("code") == "funding_need") & pl.col("cause").eq_missing("roll")
+
+
+def show_funding(screen: Screen, day: Day, most: int) -> None:
+    """None of today's lines is left out."""
+    t, lines = screen.t, day.records("funding")
+    if not lines:
+        return
+    screen.heading(t("FUNDING LIST: maturing repo to borrow again", "融资计划（到期正回购续作）"))
+    labels, count = facts.fund_labels(day), max(most, sum(line["date"] <= day.as_of for line in lines))
+    rows = [[t("act by", "最迟操作"), "", "", t("to raise", "需融资"), t("room", "融资额度")]]
+    for line in lines[:count]:
+        room = t("not known", "未知") if line["room"] is None else show(line["room"])
+        market = t(line["market"], MARKETS[line["market"]].zh)
+        rows.append([screen.moment(line["act_by"]), labels[line["fund"]], market, show(line["amount"]), room])
+    screen.table(rows, "<<<>>", give=1, styles=[None, *("bad" if n["status"] == "near" else None for n in lines)])
+    screen.more(len(lines) - count)
+    for caveat in facts.funding_caveats(day):
+        screen.paragraph(caveat(screen.lang), "  ")
