@@ -15,7 +15,7 @@ from tests.random_books import random_book, write_book
 CASES = Path(__file__).parent / "cases"
 COLUMNS = {
     "ladder": "fund date time amount balance",
-    "positions": "fund date opening inflow outflow closing low available reserve margin",
+    "positions": "fund date opening inflow outflow closing low available reserve margin t0_available t1_available",
     "shortfalls": "fund code date time amount peak until",
 }
 

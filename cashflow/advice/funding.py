@@ -15,7 +15,7 @@ from cashflow.core.money import show
 from cashflow.core.names import MARKETS
 from cashflow.core.text import Text
 from cashflow.ladder.balances import Change, Ladder
-from cashflow.ladder.limits import Limits
+from cashflow.ladder.borrowing import Limits
 from cashflow.ladder.renewal import FOR_GOOD, Renewal, borrowing, maturing, unrenewed, within_room
 from cashflow.ladder.states import cash_states
 from cashflow.ladder.whatif import Cash, boundary

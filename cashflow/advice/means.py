@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cashflow.core.money import RATE_ONE
 from cashflow.flows.order import Pricer
-from cashflow.ladder.limits import Limits
+from cashflow.ladder.borrowing import Limits
 from cashflow.schema.securities import EXCHANGES
 
 

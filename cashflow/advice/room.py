@@ -12,7 +12,7 @@ import polars as pl
 from cashflow.book.book import Book
 from cashflow.core.money import PERCENT
 from cashflow.flows.ledger import Ledger
-from cashflow.ladder.limits import Limits, Loan, Pool
+from cashflow.ladder.borrowing import Limits, Loan, Pool
 from cashflow.ladder.renewal import FOR_GOOD
 
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -14,8 +14,8 @@ from cashflow.flows.order import Priced
 from cashflow.flows.own_trades import Matching
 from cashflow.gate.answers import HoldStatus
 from cashflow.gate.holds import Holds, MarkEffect
+from cashflow.ladder.borrowing import Limits, Loan
 from cashflow.ladder.corrections import CLEAR
-from cashflow.ladder.limits import Limits, Loan
 from cashflow.ladder.renewal import maturing, unrenewed, within_room
 from cashflow.ladder.whatif import Cash
 from cashflow.store.gate_state import State

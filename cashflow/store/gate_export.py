@@ -16,8 +16,8 @@ from cashflow.core.findings import DOUBTS, Finding
 from cashflow.flows.booked import ByFund
 from cashflow.flows.held import Lot
 from cashflow.ladder.balances import Ladder
+from cashflow.ladder.borrowing import Limits
 from cashflow.ladder.corrections import DUE
-from cashflow.ladder.limits import Limits
 from cashflow.ladder.states import cash_states
 from cashflow.store import gate_state
 from cashflow.store.gate_state import UNVERIFIED, Awaited, FundRecord
