@@ -11,7 +11,7 @@ import polars as pl
 from cashflow.core.clock import show_stamp, stamp
 from cashflow.core.money import show
 from cashflow.core.names import BASES, ROUTES, STATES, STATUSES, movement_name
-from cashflow.core.text import NOTHING, Text, clip
+from cashflow.core.text import Text, clip
 from cashflow.report.grounds import SHORT
 from cashflow.report.terminal.screen import Screen
 from cashflow.store.day import Day
@@ -179,23 +179,22 @@ def cure_notes(cure: Record, words: Screen) -> Iterator[str]:
         yield t("at an assumed pledge ratio", "折算率为假设值")
 
 
-def cure_caveat(day: Day, found: list[Shortfall]) -> Text:
+def cure_caveats(day: Day, found: list[Shortfall]) -> Iterator[Text]:
     """How to read the cures, and whose were not held to their holdings."""
-    trades = {short.alert["fund"] for short in found if any(cure["market"] for cure in short.offered)}
-    text = Text(
-        "Each cure is enough alone, unless it says how much it covers.",
-        "除注明只能补足一部分的，每个方案单独即可补足缺口。",
-    )
-    if not (unknown := sorted(trades - set(day.tables["holdings"]["fund"].unique()))):
-        return text if any(short.offered for short in found) else NOTHING
-    few = len(unknown) <= _NAMED
-    return text.then(
-        Text(
-            f"Holdings are not known for {', '.join(unknown) if few else f'{len(unknown):,} of these funds'}: "
-            "check that there are securities to sell or to pledge.",
-            f"{'、'.join(unknown) if few else f'其中 {len(unknown):,} 个产品'} 没有持仓数据，请确认有可卖出或可质押的证券。",
+    if any(short.offered for short in found):
+        yield Text(
+            "Each cure is enough alone, unless it says how much it covers.",
+            "除注明只能补足一部分的，每个方案单独即可补足缺口。",
         )
-    )
+    trades = {short.alert["fund"] for short in found if any(cure["market"] for cure in short.offered)}
+    if unknown := sorted(trades - set(day.tables["holdings"]["fund"].unique())):
+        funds = Text(", ".join(unknown), "、".join(unknown))
+        if len(unknown) > _NAMED:
+            funds = Text(f"{len(unknown):,} of these funds", f"其中 {len(unknown):,} 个产品")
+        yield Text(
+            f"The holdings are not known for {funds.en}: check that there are securities to sell or to pledge.",
+            f"{funds.zh} 没有持仓数据，请确认有可卖出或可质押的证券。",
+        )
 
 
 def funding_caveats(day: Day) -> Iterator[Text]:

@@ -77,7 +77,7 @@ def test_on_the_morning_itself_only_a_prompt_counterparty_will_do():
 def test_now_marks_passed_deadlines_and_says_when_no_cure_is_left(tmp_path):
     arguments = ["forecast", CASES / "year_end" / "book", "--out", tmp_path, "--fund", "000101", "--now"]
     before, after = (cli(*arguments, f"2026-12-21 {at}").out for at in ("13:59", "14:01"))
-    assert ("(passed)" in before, "NONE IS LEFT" in before, "Holdings are not known" in before) == (False, False, True)
+    assert ("(passed)" in before, "NONE IS LEFT" in before, "holdings are not known" in before) == (False, False, True)
     assert ("14:00 (passed)" in after, "NONE IS LEFT" in after) == (True, True)
 
 

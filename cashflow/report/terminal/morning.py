@@ -78,9 +78,10 @@ class Morning:
                 self._labelled(facts.story(self.day, short, screen))
                 self._cures(short.offered)
                 self._labelled(facts.dead_ends(short, screen))
-        if caveat := facts.cure_caveat(self.day, found)(screen.lang):
-            screen.line()
-            screen.paragraph(caveat)
+        for count, caveat in enumerate(facts.cure_caveats(self.day, found)):
+            if not count:
+                screen.line()
+            screen.paragraph(caveat(screen.lang))
 
     def _labelled(self, lines: Iterable[tuple[str, str]]) -> None:
         for label, text in lines:
