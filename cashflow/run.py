@@ -114,7 +114,7 @@ class Run:
             "alerts": alerts_table(book.as_of, findings),
             "evidence": evidence_table(book.as_of, checks),
             "funds": layout.funds(findings, self.corrections.words),
-            "payments": layout.payments(payment_list(book, ladder, desk.marks, tied.debited)),
+            "payments": layout.payments(payment_list(book, ladder, self.corrections.marks, tied.debited)),
         }
         cures = cure_records(
             book, hoped, short, room, rolled.in_time, max(book.horizon.start, stamp_of(now) if now else 0)

@@ -12,7 +12,7 @@ from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Js
 from cashflow.cli.options import Argument, Option
 from cashflow.cli.watching import Notify, telling
 from cashflow.core.clock import beijing
-from cashflow.core.errors import CashflowError, unknown_fund
+from cashflow.core.errors import unknown_fund
 from cashflow.core.text import Text
 from cashflow.report.terminal.screen import Screen
 
@@ -104,20 +104,10 @@ def explain(
 ) -> None:
     """One fund's ladder, with each movement's rule and basis, down to file and line."""
     from cashflow.report.terminal.explain import Explanation
-    from cashflow.store.day import forecast_days, read_day
+    from cashflow.store.day import read_covering
 
     only, stored = common.read_date(date, "--date"), common.read_date(as_of, "--as-of")
-    if only and not stored:
-        stored = max((day for day in forecast_days(out) if day <= only), default=None)
-    day = read_day(out, stored, fund=fund).only([fund])
-    dates = day.tables["positions"]["date"]
-    if only and len(dates) and only not in dates:
-        raise CashflowError(
-            Text(
-                f"{only} is not a working day of the forecast, which runs from {day.as_of} to {day.end}.",
-                f"{only} 不是预测区间（{day.as_of} 至 {day.end}）内的工作日。",
-            )
-        )
+    day = read_covering(out, only, stored, fund=fund).only([fund])
     if json:
         dated = ("positions", "movements", "flows") if only else ()
         tables = {name: rows.filter(date=only) if name in dated else rows for name, rows in day.tables.items()}

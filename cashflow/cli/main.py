@@ -58,7 +58,7 @@ def _read(arguments: list[str]) -> tuple[Command, dict[str, Any]]:
     return read_call({name: _command(name) for name in COMMANDS}, arguments)
 
 
-def _explain(error: BaseException, lang: str) -> str:
+def explain_error(error: BaseException, lang: str) -> str:
     if isinstance(error, KeyboardInterrupt):
         return Text("Interrupted.", "已中断。")(lang)
     if isinstance(error, CashflowError):
@@ -87,7 +87,7 @@ def run(arguments: list[str]) -> int:
         return 2 if done.code else 0
     except BaseException as error:  # A panic in polars is not an Exception.
         lang = language(values.get("lang"))
-        message = _explain(error, lang)
+        message = explain_error(error, lang)
         with contextlib.suppress(OSError):  # The status must be 2 even if it cannot be said why.
             prefix = "" if isinstance(error, BookError) else Text("Error: ", "错误：")(lang)
             say(prefix + "\n".join(map(safe, message.split("\n"))), sys.stderr)

@@ -109,6 +109,6 @@ def _delivered(failures: list[Text], lang: str | None) -> bool:
 
 
 def _explained(error: BaseException) -> Text:
-    from cashflow.cli.main import _explain
+    from cashflow.cli.main import explain_error
 
-    return Text.of(lambda lang: _explain(error, lang))
+    return Text.of(lambda lang: explain_error(error, lang))

@@ -13,7 +13,9 @@ from cashflow.evidence.items import Item
 from cashflow.flows.own_trades import plain_id
 
 _WORD = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
+_RETURNED = re.compile("退汇|退票")
 _TRIES = 200_000  # Sums tried for one fund and stretch. What is not matched by then stays unmatched, which is safe.
+_ROUND = 1_000_000  # Fen. Unrelated payments are often the same multiple of 10,000.00.
 _MOST_IN_A_SET = {2: 400, 3: 40, 4: 20, 5: 14, 6: 12}  # By a set's size: among how many it is sought.
 
 
@@ -32,20 +34,39 @@ class Matched(NamedTuple):
     stray: list[Line]
 
 
+def quoted(line: Line) -> set[str]:
+    """A bank quotes a reference in its own column, or somewhere in the note."""
+    return {plain_id(word) for word in (line.ref, line.note, *_WORD.findall(line.note or "")) if word}
+
+
 def match(lines: Sequence[Line], items: Sequence[Item], stop: int, today_ends: int, tolerance: int) -> Matched:
     """Items before `stop` are due. One that is due after `today_ends` is matched only to the fen, and only alone."""
-    matcher = _Matcher(lines, items, stop, today_ends, tolerance)
-    matcher.cancel_reversals()
-    matcher.by_reference()
-    matcher.by_amount(lambda item: item.at < stop and item.is_net)
-    matcher.by_amount(lambda item: not item.is_net)
-    matcher.by_amount(lambda item: item.is_net)
-    matcher.by_estimate()
-    matcher.split_payments()
-    matcher.merged_payments()
-    matcher.by_amount(lambda item: item.is_net)
-    matcher.all_that_is_left()
-    return Matched(matcher.seen, list(matcher.lines.values()))
+
+    def read(lines: Sequence[Line], items: Sequence[Item]) -> Matched:
+        return _Matcher(lines, items, stop, today_ends, tolerance).run()
+
+    found = read(lines, items)
+    if came_back := _came_back(lines, found.stray):
+        lines = [line for place, line in enumerate(lines) if place not in came_back]
+        found = read(lines, items)
+    if found.stray and any(item.at >= stop for item in found.seen):
+        # A part of what was due may have been taken for something of the same size that is still to come.
+        as_planned = read(lines, [item for item in items if item.at < stop or item.window])
+        return found if as_planned.stray else as_planned
+    return found
+
+
+def _came_back(lines: Sequence[Line], stray: Sequence[Line]) -> set[int]:
+    """A credit of the size of an earlier debit is that payment returned, if it says so or matches nothing."""
+    said = (line for line in lines if line.note and _RETURNED.search(line.note))
+    credits, places = {line for line in (*stray, *said) if line.amount > 0}, set[int]()
+    debits: dict[int, list[int]] = defaultdict(list)
+    for place, line in enumerate(lines) if credits else ():
+        if line.amount < 0:
+            debits[-line.amount].append(place)
+        elif line in credits and debits[line.amount]:
+            places |= {place, debits[line.amount].pop()}
+    return places
 
 
 class _Matcher:
@@ -57,6 +78,18 @@ class _Matcher:
         self._inside: dict[str | None, set[str]] = defaultdict(set)
         for item in items:
             self._inside[item.net].add(item.key)
+
+    def run(self) -> Matched:
+        self.by_reference()
+        self.by_amount(lambda item: item.at < self._stop and item.net is None)
+        self.by_amount(lambda item: item.at < self._stop)
+        self.by_amount(lambda _: True)
+        self.by_estimate()
+        self.split_payments()
+        self.merged_payments()
+        self.by_amount(lambda item: item.is_net)
+        self.all_that_is_left()
+        return Matched(self.seen, list(self.lines.values()))
 
     def _turn(self, item: Item) -> tuple[bool, int]:
         """What is due comes first. Of the rest, the last payment or the first receipt: that leaves less cash."""
@@ -84,29 +117,10 @@ class _Matcher:
     def _todays(self) -> list[Item]:
         return [item for item in self.items.values() if (item.at < self._ends or item.window) and item.amount]
 
-    def cancel_reversals(self) -> None:
-        """A credit that nothing expects, of the size of a debit, is that payment come back (冲账, 退汇)."""
-        expected = Counter(item.amount for item in self.items.values())
-        debits = self._places(lambda line: line.amount < 0)
-        for place, line in list(self.lines.items()):
-            if line.amount > 0 and expected[line.amount]:
-                expected[line.amount] -= 1
-            elif line.amount > 0 and debits.get(-line.amount):
-                self._take((), (place, debits[-line.amount].popleft()))
-
-    def _places(self, wanted: Callable[[Line], bool] = lambda _: True) -> dict[int, deque[int]]:
-        places: dict[int, deque[int]] = defaultdict(deque)
-        for place, line in self.lines.items():
-            if wanted(line):
-                places[line.amount].append(place)
-        return places
-
     def by_reference(self) -> None:
-        """A bank quotes a reference in its own column, or somewhere in the note."""
         named: dict[str, list[int]] = defaultdict(list)
         for place, line in self.lines.items():
-            words = {line.ref or "", line.note or "", *_WORD.findall(line.note or "")} - {""}
-            for word in {plain_id(word) for word in words}:
+            for word in quoted(line):
                 named[word].append(place)
         shared = Counter(item.ref for item in self.items.values())
         by_size: dict[str, dict[int, deque[int]]] = {}
@@ -130,11 +144,18 @@ class _Matcher:
                     self._take([item], places)
 
     def by_amount(self, wanted: Callable[[Item], bool]) -> None:
-        places = self._places()
-        for key in list(self.items):
+        places: dict[int, deque[int]] = defaultdict(deque)
+        for place, line in self.lines.items():
+            places[line.amount].append(place)
+        todays = Counter(item.amount for item in self._todays())
+        for key in list(self.items) if places else ():
             item = self.items.get(key)
-            if item and wanted(item) and places.get(item.amount):
-                self._take([item], [places[item.amount].popleft()])
+            if not (item and wanted(item) and (equal := places.get(item.amount))):
+                continue
+            # A round debit that is not one of today's payments is as likely to be missing from the book as early.
+            later = item.at >= self._ends and not item.window
+            if not (later and item.amount < 0 and item.amount % _ROUND == 0 and len(equal) > todays[item.amount]):
+                self._take([item], [equal.popleft()])
 
     def by_estimate(self) -> None:
         """The surest estimates choose first, and each takes the nearest line."""

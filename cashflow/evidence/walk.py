@@ -59,10 +59,13 @@ class Walk:
         self.stray: list[Line] = []  # The last stretch's lines that match nothing.
         self.maybe_paid: set[str] = set()  # Fees that some gap had room for.
 
-    def step(self, stretch: Stretch, thorough: bool = True, lines: Sequence[Line] = ()) -> None:
-        """Without `thorough`, only a single cause counts: the book may not be whole so far back."""
+    def step(self, stretch: Stretch, thorough: bool = True, lines: Sequence[Line] = (), listed: bool = False) -> None:
+        """Without `thorough`, only a single cause counts: the book may not be whole so far back.
+
+        With `listed`, a statement covers the stretch, even if it has no lines.
+        """
         self.stray = []
-        if lines:
+        if lines or listed:
             self._match(stretch, lines)
             due = [item for item in self.expected.due(stretch) if item.net is None]
             unlisted = stretch.after - stretch.before - sum(line.amount for line in lines)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from cashflow.terms.timing import Leg
@@ -45,3 +45,5 @@ class Corrections(NamedTuple):
     words: Mapping[int, Word] = {}  # By fund.
     moved: Mapping[str, int] = {}  # By key: when cash moves that a mark has settled, or has made owed at once.
     now: int | None = None
+    marks: Mapping[str, str] = {}  # By key: the marks on which a movement's state rests.
+    withheld: Collection[str] = ()  # Receipts of the days since the last close that are marked late.

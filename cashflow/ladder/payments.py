@@ -9,16 +9,18 @@ import polars as pl
 from cashflow.book.book import Book
 from cashflow.core.clock import DAY
 from cashflow.ladder.balances import Ladder
-from cashflow.ladder.corrections import DUE, SETTLED, Mark
-from cashflow.ladder.movements import IN_HORIZON, NEVER
+from cashflow.ladder.corrections import DUE, SETTLED
+from cashflow.ladder.movements import IN_HORIZON, LATER, NEVER
 
 _SHARED = ("fund", "channel", "state", "counted", "at_bank")
 
 
-def payment_list(book: Book, ladder: Ladder, marks: Mapping[str, Mark], debited: Collection[str]) -> pl.DataFrame:
+def payment_list(book: Book, ladder: Ladder, marks: Mapping[str, str], debited: Collection[str]) -> pl.DataFrame:
     """Payments in order of their instruction's cut-off, then receipts. An interbank net is listed trade by trade."""
     movements, inside = ladder.movements.all, ladder.movements.inside
-    listed = movements.filter(pl.col("falls").is_in([IN_HORIZON, NEVER]), pl.col("main_kind") != "difference")
+    # An alert may ask for a mark on a payment past the horizon, so that one is listed too.
+    asked = (pl.col("falls") == LATER) & pl.col("key").is_in(list(debited))
+    listed = movements.filter(pl.col("falls").is_in([IN_HORIZON, NEVER]) | asked, pl.col("main_kind") != "difference")
     listed = listed.filter(~(pl.col("at_bank") & (pl.col("main_kind") == "unexplained")))
     whole = listed.filter(pl.col("amount") != 0, ~pl.col("key").is_in(inside["net"].implode()))
     own = ["key", "amount", "main_kind", "ref"]
@@ -37,14 +39,13 @@ def payment_list(book: Book, ladder: Ladder, marks: Mapping[str, Mark], debited:
     steps = ladder.steps.rename({"at": "judged"}).sort("judged", maintain_order=True)
     rows = rows.join_asof(steps, on="judged", by="fund", check_sortedness=False)
     short = pl.when(paying, pl.col("state") != SETTLED).then((-pl.col("balance")).clip(0)).when(paying).then(0)
-    states = {key: mark.state for key, mark in marks.items()}
     return rows.with_columns(
         date=(pl.coalesce("at", book.horizon.start) // DAY).cast(pl.Date),
         direction=pl.when(paying).then(pl.lit("pay")).otherwise(pl.lit("receive")),
         kind="main_kind",
         covered=short == 0,
         short=short,
-        mark=pl.col("key").replace_strict(states, default=None, return_dtype=pl.String) if states else None,
+        mark=pl.col("key").replace_strict(dict(marks), default=None, return_dtype=pl.String) if marks else None,
         debited=pl.col("key").is_in(list(debited)) | pl.col("at_bank"),
         cutoff=pl.when(paying).then(pl.min_horizontal("instruct_by", "at")).otherwise("at"),
     ).sort("date", "direction", "cutoff", "fund", "key")

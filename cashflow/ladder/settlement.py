@@ -38,7 +38,8 @@ def with_states(book: Book, ledger: Ledger, movements: pl.DataFrame, corrections
     missed = at.is_between(start, word) & ~pl.lit(any_day.gather(rows["leg"]))
     receipt, settled = pl.col("amount") > 0, state == SETTLED
     # A receipt that never comes makes no line, so one that has fallen due since the bank spoke is not taken on trust.
-    unconfirmed = receipt & (state == DUE) & at.is_between(word, corrections.now or 0, closed="right")
+    unconfirmed = receipt & (state == DUE) & at.is_between(start, word.clip(lower_bound=corrections.now or 0))
+    withheld = pl.col("key").is_in(list(corrections.withheld))
     return (
         rows.with_columns(
             word=_looked_up("fund", words, pl.Int64), moved=_looked_up("key", corrections.moved, pl.Int64)
@@ -49,13 +50,13 @@ def with_states(book: Book, ledger: Ledger, movements: pl.DataFrame, corrections
             )
         )
         # A fee of this month that was taken as gone has a twin, which the evidence has added.
-        .with_columns(state=pl.when(at < start, state != BANKED).then(pl.lit(DUE)).otherwise(state))
+        .with_columns(state=pl.when(at < start, state != BANKED, ~withheld).then(pl.lit(DUE)).otherwise(state))
         .with_columns(at_bank=settled & moved.is_null())
         .with_columns(
             counted=(~(receipt & (state == LATE)) & ~unconfirmed.fill_null(False)),
             at=pl.when("at_bank")
             .then(pl.min_horizontal(at, word))
-            .when(at.is_null() & ~settled)
+            .when((at.is_null() & ~settled) | withheld)
             .then(None)
             .when((at < start) | (receipt & (state == LATE)))
             .then(at)

@@ -24,7 +24,7 @@ def cash_states(book: Book, ladder: Ladder, funds: pl.Series | None = None) -> I
     nets: dict[int, dict[str, int]] = {}
     totals = sums.select("fund", "amount", net=keys.gather(sums["leg"])).drop_nulls().group_by("fund", "net").sum()
     # A net that the bank has moved, or has failed to, is no longer one that an order could join.
-    moves = ladder.movements.all.head(ladder.movements.nets).filter(pl.col("state") != DUE)
+    moves = ladder.movements.all.head(ladder.movements.nets).filter((pl.col("state") != DUE) | ~pl.col("counted"))
     gone = {(fund, ledger.entries[leg].route.net) for fund, leg in moves["fund", "leg"].iter_rows()}
     for fund, net, amount in totals.iter_rows():
         if (fund, net) not in gone:

@@ -21,7 +21,7 @@ def locked(path: Path) -> Iterator[None]:
     """The system drops the lock when its holder dies, so a killed run leaves none behind."""
     with path.open("a+b") as file:
         deadline = time.monotonic() + LOCK_SECONDS
-        while not _try_lock(file.fileno()):
+        while not try_lock(file.fileno()):
             if time.monotonic() > deadline:
                 raise CashflowError(
                     Text(
@@ -33,7 +33,7 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
-def _try_lock(descriptor: int) -> bool:
+def try_lock(descriptor: int) -> bool:
     try:
         if sys.platform == "win32":
             import msvcrt

@@ -34,7 +34,7 @@ class Board:
         """Two watchers would each hide the other's death."""
         (self._out / WORK).mkdir(parents=True, exist_ok=True)
         with (self._out / WORK / "watch.lock").open("a+b") as file:
-            if not system._try_lock(file.fileno()):
+            if not system.try_lock(file.fileno()):
                 raise CashflowError(
                     Text(
                         f'Another "cashflow watch" is writing to {self._out}. Stop it, or give another --out.',
