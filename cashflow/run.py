@@ -146,7 +146,7 @@ def _incomplete(book: Book, problems: Problems, funds: list[str]) -> list[Findin
     first = {p.fund and book.spellings.get(p.fund, p.fund): p for p in reversed(problems.first)}
     findings = []
     for fund in funds:
-        text = Text("Not forecast: errors in the book touch this fund.", "未预测：账簿中的错误涉及本产品。")
+        text = Text("Not forecast: errors in the book touch this fund.", "未预测：台账中的错误涉及本产品。")
         problem = first.get(fund) or first.get(None)
         cause = Text.of(problem.message) if problem else Text('Run "cashflow validate".', "请运行“cashflow validate”。")
         findings.append(Finding("incomplete", fund, book.as_of, text.then(cause)))

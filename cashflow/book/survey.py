@@ -66,7 +66,7 @@ class Folder:
             raise CashflowError(
                 Text(
                     f'{root} is not a folder. Name the book\'s folder, or make one with "cashflow init".',
-                    f"{root} 不是文件夹。请指定账簿所在的文件夹，或用“cashflow init”新建。",
+                    f"{root} 不是文件夹。请指定台账所在的文件夹，或用“cashflow init”新建。",
                 )
             )
         self.root = root
@@ -162,7 +162,7 @@ class Folder:
             raise CashflowError(
                 Text(
                     f"{min(moved)} changed while the book was being read. Run again once it is complete.",
-                    f"{min(moved)} 在读取账簿期间发生了变化。请待文件写完后重新运行。",
+                    f"{min(moved)} 在读取台账期间发生了变化。请待文件写完后重新运行。",
                 )
             )
 

@@ -22,7 +22,7 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty fo
     names = ", ".join(write_starter(folder, Calendars(schedule()), beijing().date()))
     screen = common.new_screen(lang)
     screen.paragraph(
-        screen.t(f"Wrote an invented book to {folder}: {names}.", f"已在 {folder} 写入虚构的示例账簿：{names}。")
+        screen.t(f"Wrote an invented book to {folder}: {names}.", f"已在 {folder} 写入虚构的示例台账：{names}。")
     )
     screen.line(screen.t("Next: ", "下一步：") + f"cashflow forecast {folder}")
     common.say(screen)

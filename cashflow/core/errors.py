@@ -107,7 +107,7 @@ class Problems:
         total = Text(
             f"{self.count:,} error{'s' * (self.count != 1)} in the book"
             + (f"; {rest:,} more not shown." if rest else "."),
-            f"账簿中有 {self.count:,} 处错误" + (f"，另有 {rest:,} 处未列出。" if rest else "。"),
+            f"台账中有 {self.count:,} 处错误" + (f"，另有 {rest:,} 处未列出。" if rest else "。"),
         )
         return Text.of(lambda lang: "\n".join([*(p.message(lang) for p in self._kept), total(lang)]))
 

@@ -13,7 +13,7 @@ CHANNELS = {
     "connect_cash": Text("Connect cash", "港股通风控及权益"),
     "interbank": Text("interbank", "银行间"),
     "registrar": Text("registrar", "申赎"),
-    "direct": Text("direct", "场外收付"),
+    "direct": Text("direct", "其他收付"),
     "reserve": Text("reserve/margin", "备付金及保证金"),
 }
 
@@ -85,7 +85,7 @@ ALERTS = {
     "prefund": Text("cover at the close", "T 日日终备付不足"),
     "overdue": Text("overdue", "逾期"),
     "date_mismatch": Text("date mismatch", "交收日不符"),
-    "stale_balance": Text("stale balance", "余额过期"),
+    "stale_balance": Text("stale balance", "余额未更新"),
     "reserve_unknown": Text("reserve unknown", "备付金调整未知"),
     "calendar_provisional": Text("provisional calendar", "日历暂定"),
     "cash_floor": Text("cash floor", "现金比例不足"),
@@ -107,7 +107,7 @@ ALERTS = {
     "payables_mismatch": Text("payables differ", "应收应付与估值表不符"),
     "unexplained": Text("unexplained bank line", "不明流水"),
     "unconfirmed": Text("receipt not confirmed", "到账未确认"),
-    "unbooked_fill": Text("fill not in the book", "成交未入账簿"),
+    "unbooked_fill": Text("fill not in the book", "成交未入台账"),
     "holds_unreadable": Text("holds unreadable", "冻结记录不可用"),
 }
 
@@ -166,3 +166,8 @@ def movement_name(channel: str, kind: str) -> Text:
     if channel in ("direct", "reserve"):
         return what
     return Text(f"{where.en}: {what.en}", f"{where.zh}：{what.zh}")
+
+
+def low_time_name(time: str) -> Text:
+    """A low at 00:00 is the balance that the day opens with."""
+    return Text("opening", "日初") if time == "00:00" else Text(time, time)

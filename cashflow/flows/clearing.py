@@ -206,7 +206,7 @@ def _differences(
         text = Text(
             f"For {market} on {day}, CSDC cleared {show(csdc)} where the book gives {show(trades)}. "
             "CSDC's figure is used.",
-            f"{day} {market} 市场：中国结算为 {show(csdc)}，账簿为 {show(trades)}。已按中国结算的数据计算。",
+            f"{day} {market} 市场：中国结算为 {show(csdc)}，台账为 {show(trades)}。已按中国结算的数据计算。",
         )
         missing = Text(
             "Some kinds of trade are not in its files at all: their payments still count, and their receipts do not.",

@@ -44,7 +44,7 @@ def no_forecast(out: Path, today: date, error: OSError) -> Unavailable:
     return Unavailable(
         Text(
             f'There is no forecast for {today} in {out}{cause}. Run "cashflow forecast BOOK" for today first.',
-            f"{out} 中没有 {today} 的预测{cause}。请先运行当日的“cashflow forecast 账簿”。",
+            f"{out} 中没有 {today} 的预测{cause}。请先运行当日的“cashflow forecast 台账”。",
         )
     )
 

@@ -148,14 +148,17 @@ def dead_ends(short: Shortfall, words: Screen) -> Iterator[tuple[str, str]]:
     """The cures that are not on offer, each with its label."""
     t, lang = words.t, words.lang
     if not short.offered:
-        yield t("cure", "办法"), t("NONE IS LEFT. Call the custodian now.", "已无可行办法，请立即联系托管行。")
+        yield (
+            t("cure", "补足方案"),
+            t("NONE IS LEFT. Call the custodian now.", "已无可行的补足方案，请立即联系托管行。"),
+        )
     elif all(cure["status"] == "partial" for cure in short.offered):
-        yield t("cure", "办法"), t("NONE IS ENOUGH ALONE.", "任何一项都不足以单独补足缺口。")
+        yield t("cure", "补足方案"), t("NONE IS ENOUGH ALONE.", "任何一项都不足以单独补足缺口。")
     for cure in short.cures:
         if cure["status"] == "no_room":
             yield t("no room", "额度不足"), message(cure, lang)
     if names := [ROUTES[cure["route"]](lang) for cure in short.cures if cure["status"] == "too_late"]:
-        yield t("too late", "来不及"), t("; ", "；").join(names)
+        yield t("too late", "已过操作时点"), t("; ", "；").join(names)
 
 
 def cure_notes(cure: Record, words: Screen) -> Iterator[str]:

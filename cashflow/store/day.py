@@ -104,7 +104,7 @@ def forecast_days(out: Path) -> list[date]:
         raise CashflowError(
             Text(
                 f'There is no forecast in {out}. Run "cashflow forecast BOOK" first, or give --out.',
-                f"{out} 中没有预测。请先运行“cashflow forecast 账簿”，或用 --out 指定。",
+                f"{out} 中没有预测。请先运行“cashflow forecast 台账”，或用 --out 指定。",
             )
         )
     return days

@@ -51,7 +51,7 @@ def horizon(calendars: Calendars, as_of: date, days: int) -> Horizon:
                     '"pip install -U exchange-calendars holidays", or list that year\'s days in the '
                     f"book's calendar.toml with confirmed = [{year}].",
                     f"预测区间进入 {year} 年，该年节假日安排未知。请缩短 --days，或运行 "
-                    "“pip install -U exchange-calendars holidays”，或在账簿的 calendar.toml 中"
+                    "“pip install -U exchange-calendars holidays”，或在台账的 calendar.toml 中"
                     f"列出该年的日期并写 confirmed = [{year}]。",
                 )
             )

@@ -59,7 +59,7 @@ def holds_screen(screen: Screen, holds: Sequence[Mapping[str, Any]]) -> Screen:
         kind = trade_name(hold["product"], hold["side"])(screen.lang)
         left = f"  {hold['date']:%m-%d}  {hold['fund']}  {hold['order_id']}  {hold['market']} {kind}"
         screen.spread(left, f"{hold['amount']:,}" + " HKD" * (hold["market"] == "HK"))
-        names = {"filled": "已成交", "unfilled": "未成交", "booked": "已入账簿"}
+        names = {"filled": "已成交", "unfilled": "未成交", "booked": "已入台账"}
         figures = [f"{screen.t(name, zh)} {hold[name]:,}" for name, zh in names.items() if hold[name]]
         screen.paragraph("; ".join([screen.t(hold["status"], _WORDS[hold["status"]]), *figures]), " " * 9)
     return screen

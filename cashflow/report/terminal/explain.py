@@ -9,7 +9,7 @@ import polars as pl
 
 from cashflow.core.clock import time_of
 from cashflow.core.money import show
-from cashflow.core.names import BASES, CHANNELS, KINDS
+from cashflow.core.names import BASES, CHANNELS, KINDS, low_time_name
 from cashflow.report import facts
 from cashflow.report.facts import Record
 from cashflow.report.terminal.screen import Screen
@@ -91,6 +91,7 @@ class Explanation:
             screen.paragraph(rule, " " * 9)
             self._rows(flows[movement["movement_id"]], indent=9)
         closing, low, available = (show(position[name]) for name in ("closing", "low", "available"))
+        when = low_time_name(position["low_time"])
         later = self.day.records("movements", pl.col("date") > position["date"])
         tightest = min(later, key=lambda movement: movement["balance"], default=None)
         if tightest and tightest["balance"] < position["closing"]:
@@ -99,9 +100,9 @@ class Explanation:
             least = screen.t("the close", "日终余额")
         screen.paragraph(
             screen.t(
-                f"Closes at {closing}; low {low} at {position['low_time']}. Available {available}: the least "
+                f"Closes at {closing}; low {low} ({when.en}). Available {available}: the least "
                 f"balance from here on is {least}, less the buffer of {show(buffer)}.",
-                f"日终 {closing}；最低 {low}（{position['low_time']}）。可用头寸 {available}：此后最低余额为 {least}，"
+                f"日终 {closing}；最低 {low}（{when.zh}）。可用头寸 {available}：此后最低余额为 {least}，"
                 f"再减留存资金 {show(buffer)}。",
             ),
             "  ",

@@ -94,7 +94,7 @@ class Morning:
             screen.spread(name, amount + " " * (14 - width(act)) + act + " " * (13 - width(lands)) + lands)
 
         if cures:
-            row(t("  cures", "  办法"), t("amount", "金额"), t("act by", "最迟操作"), t("cash by", "资金到位"))
+            row(t("  cures", "  补足方案"), t("amount", "金额"), t("act by", "最迟操作"), t("cash by", "资金到位"))
         for cure in cures:
             amount, lands = "HKD " * (cure["currency"] == "HKD") + show(cure["amount"]), show_stamp(cure["lands"])[5:]
             row(
