@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from cashflow.gate.holds import Holds
 from cashflow.gate.position import standing
 from cashflow.run import Desk, Run
 from cashflow.store import folder, gate_export, manifest
-from cashflow.store.day import Day, forecast_days, write_tables
+from cashflow.store.day import Day, Replaced, forecast_days, read_day, write_tables
 from cashflow.store.format_numbers import NewerFormat
 from cashflow.store.gate_state import State
 from cashflow.store.outputs import SCHEMAS
@@ -37,12 +38,12 @@ def publish(as_of: date, run_with: Callable[[Desk], Run], out: Path, report_lang
         gate_export.export(run.book, run.ladder, run.handover, staged)
         pending = filter(_outside_book, standing(State(staged), list(desk.holds))) if desk.holds else ()
         holds = pl.DataFrame([{"as_of": as_of, **hold} for hold in pending], schema=SCHEMAS["holds"])
-        day = Day(run.day.manifest, run.day.tables | {"holds": holds})
+        day = Day(run.day.manifest, run.day.tables | {"holds": holds}, _replaced(out, as_of))
         write_tables(staged, day, run.layout.flows())
         if report_lang:
             from cashflow.report.files import write_report
 
-            write_report(Day(day.manifest, day.tables | {"flows": run.flows_table}), staged, report_lang)
+            write_report(replace(day, tables=day.tables | {"flows": run.flows_table}), staged, report_lang)
         folder.replace_folder(staged, out / str(as_of))
     return day
 
@@ -68,6 +69,13 @@ def _stored(out: Path, staged: Path, as_of: date) -> Desk:
         raise
     except Unavailable as error:
         return Desk(None, findings=[Finding("holds_unreadable", None, as_of, Text.of(error.message))])
+
+
+def _replaced(out: Path, as_of: date) -> Replaced | None:
+    with contextlib.suppress(CashflowError):  # There is none, or it is damaged.
+        last = read_day(out, as_of, ["alerts"])
+        return Replaced((last.manifest["settings"]["now"] or last.manifest["created"])[11:16], last.tables["alerts"])
+    return None
 
 
 def _owed(out: Path, as_of: date) -> list[Owed]:

@@ -61,7 +61,7 @@ def forecast(
         told = tell(flows.book, day)
     problems = flows.problems
     shown, folder = day.only(fund) if fund else day, out / day.as_of.isoformat()
-    summary, tone = verdict(day)
+    summary, tone = judged = verdict(day)
     if problems.count:
         common.say_problems(problems, lang)
     if json:
@@ -79,7 +79,7 @@ def forecast(
         common.say_json(head | {"errors": problems.count, **tables})
     else:
         screen = common.new_screen(lang)
-        Morning(screen, shown, everything).show((moment or beijing()).date())
+        Morning(screen, shown, everything).show((moment or beijing()).date(), judged)
         screen.line()
         screen.line(screen.t('To see why: "cashflow explain FUND".', "查看明细：“cashflow explain 产品代码”。"))
         screen.line(screen.t("Tables:     ", "数据表：") + str(folder))

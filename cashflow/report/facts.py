@@ -12,6 +12,7 @@ from cashflow.core.clock import show_stamp, stamp
 from cashflow.core.money import show
 from cashflow.core.names import BASES, ROUTES, STATES, STATUSES, movement_name
 from cashflow.core.text import Text, clip
+from cashflow.report.alert_causes import marked
 from cashflow.report.grounds import SHORT
 from cashflow.report.terminal.screen import Screen
 from cashflow.store.day import Day
@@ -96,7 +97,7 @@ def troubled_first(day: Day) -> list[Record]:
 
 def shortfalls(day: Day) -> list[Shortfall]:
     """Earliest deadline first."""
-    alerts = day.records("alerts", SHORT)
+    alerts = marked(day, SHORT)
     wanted = [alert[key] for alert in alerts for key in ("movement_id", "next_movement_id") if alert[key]]
     moves = {m["movement_id"]: m for m in day.records("movements", pl.col("movement_id").is_in(wanted))}
     cures, defaults = by_fund(day.records("cures")), by_fund(day.records("defaults"))

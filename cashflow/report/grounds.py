@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import polars as pl
 
 from cashflow.core.names import ALERTS, CHECKS
 from cashflow.core.text import NOTHING, Text
+from cashflow.report.alert_causes import causes
 from cashflow.store.day import Day
 
 SHORT = pl.col("code").is_in(["shortfall", "intraday_shortfall"])
+RENEWAL = (pl.col("code") == "funding_need") & pl.col("cause").eq_missing("roll")  # A line of the funding list.
 _DAILY = ("trades", "clearing", "registrar", "statements")
 
 
@@ -65,6 +68,15 @@ def evidence_lines(day: Day) -> list[Verdict]:
     return lines
 
 
+def _to_see_to(day: Day) -> Iterator[Text]:
+    renewals = day.tables["alerts"].filter(RENEWAL).height
+    warnings = len(causes(Day(day.manifest, day.tables), ~RENEWAL)) or len(_named(day, "failed"))
+    if renewals:
+        yield Text(f"{renewals:,} borrowing{'s' * (renewals > 1)} to renew", f"{renewals:,} 笔正回购待续作")
+    if warnings:
+        yield Text(f"{warnings:,} warning{'s' * (warnings > 1)} to read", f"{warnings:,} 条提示")
+
+
 def verdict(day: Day) -> Verdict:
     """One line on the whole run."""
     alerts, funds = day.tables["alerts"], day.tables["funds"].height
@@ -90,11 +102,9 @@ def verdict(day: Day) -> Verdict:
         return Verdict(Text(f"NOT CLEAR ({causes.en}): {span.en}.", f"头寸无法确认（{causes.zh}）：{span.zh}。"), "bad")
     unchecked = _joined(_named(day, "unchecked"))
     rest = Text(f"Not checked: {unchecked.en}.", f"未核对：{unchecked.zh}。") if unchecked.en else NOTHING
-    if warnings := alerts.height or len(_named(day, "failed")):
-        text = Text(
-            f"No shortfall, but {warnings:,} warning{'s' * (warnings > 1)} to read: {span.en}.",
-            f"无缺口，但有 {warnings:,} 条提示：{span.zh}。",
-        )
+    if alerts.height or _named(day, "failed"):
+        left = _joined(list(_to_see_to(day)), " and ", "、")
+        text = Text(f"No shortfall, but {left.en}: {span.en}.", f"无缺口，但有 {left.zh}：{span.zh}。")
         return Verdict(text.then(rest), "warn")
     if held := day.tables["holds"].filter(pl.col("unfilled") > 0).height if "holds" in day.tables else 0:
         text = Text(

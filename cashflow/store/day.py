@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 from polars.io.plugins import register_io_source
@@ -21,10 +21,18 @@ from cashflow.store.folder import replace_file, writing
 from cashflow.store.outputs import DAY_TABLES, SCHEMAS, SINCE, brought_up_to_date, in_fen
 
 
+class Replaced(NamedTuple):
+    """The run of the same day that a rerun replaces. It is not stored, so that a run's files rest on no other run."""
+
+    time: str
+    alerts: pl.DataFrame
+
+
 @dataclass(frozen=True)
 class Day:
     manifest: dict[str, Any]
     tables: dict[str, pl.DataFrame]
+    replaced: Replaced | None = None
 
     @property
     def as_of(self) -> date:
@@ -65,7 +73,8 @@ class Day:
             if fund not in known:
                 raise unknown_fund(fund, known)
         chosen = pl.col("fund").is_in(wanted) | pl.col("fund").is_null()
-        return Day(self.manifest, {name: rows.filter(chosen) for name, rows in self.tables.items()})
+        replaced = self.replaced and self.replaced._replace(alerts=self.replaced.alerts.filter(chosen))
+        return Day(self.manifest, {name: rows.filter(chosen) for name, rows in self.tables.items()}, replaced)
 
 
 def _as_text() -> dict[str, str]:

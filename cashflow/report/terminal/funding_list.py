@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import polars as pl
-
 from cashflow.core.money import show
 from cashflow.core.names import MARKETS
 from cashflow.report import facts
 from cashflow.report.terminal.screen import Screen
 from cashflow.store.day import Day
-
-# These alerts are the list's own lines, so they are not shown again.
-LISTED = (pl.col("code") == "funding_need") & pl.col("cause").eq_missing("roll")
 
 
 def show_funding(screen: Screen, day: Day, most: int) -> None:

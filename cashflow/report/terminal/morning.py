@@ -12,14 +12,17 @@ from cashflow.core.clock import show_stamp
 from cashflow.core.money import show
 from cashflow.core.names import ALERTS, BASES, KINDS, ROUTES
 from cashflow.report import facts
-from cashflow.report.grounds import SHORT, evidence_lines
+from cashflow.report.alert_causes import MARKS, causes, since_last_run
+from cashflow.report.grounds import RENEWAL, SHORT, Verdict, evidence_lines
 from cashflow.report.terminal.decisions import holds_screen
-from cashflow.report.terminal.funding_list import LISTED, show_funding
+from cashflow.report.terminal.first_screen import show_first_screen
+from cashflow.report.terminal.funding_list import show_funding
 from cashflow.report.terminal.screen import Screen, width
 from cashflow.store.day import Day
 
 # Past these counts a section is summarised, unless the reader asks for all. No shortfall is ever left out.
 _IN_FULL, _WARNINGS_PER_CODE, _ROWS = 10, 5, 25
+_ON_A_SCREEN = 4  # Past so many shortfalls, or _ROWS funds, a summary comes first.
 
 
 class Morning:
@@ -28,7 +31,8 @@ class Morning:
         self.labels = facts.fund_labels(day)
         self._most = 10**9 if everything else 1
 
-    def show(self, today: date) -> None:
+    def show(self, today: date, verdict: Verdict) -> None:
+        """The verdict is that of the whole run, even where only some funds are shown."""
         screen, day = self.screen, self.day
         screen.line(
             screen.t(
@@ -44,12 +48,18 @@ class Morning:
             )
         for text, tone in evidence_lines(day):
             screen.paragraph(text(screen.lang), style=None if tone == "plain" else tone)
-        self._shortfalls()
+        if news := since_last_run(day)(screen.lang):
+            screen.paragraph(news)
+        found = facts.shortfalls(day)
+        if len(self.labels) > _ROWS or len(found) > _ON_A_SCREEN:
+            screen.paragraph(verdict.text(screen.lang), style=verdict.tone)
+            show_first_screen(screen, day, found)
+        self._shortfalls(found)
         urgent = (pl.col("severity") == "critical") & ~SHORT & (pl.col("code") != "incomplete")
         self._alerts(urgent, screen.t("ACT NOW", "须立即处理"), "bad")
         self._alerts(pl.col("code") == "incomplete", screen.t("NOT FORECAST", "未预测"), "bad")
         show_funding(screen, day, _ROWS * self._most)
-        self._alerts((pl.col("severity") == "warning") & ~LISTED, screen.t("WARNINGS", "提示"), None)
+        self._alerts((pl.col("severity") == "warning") & ~RENEWAL, screen.t("WARNINGS", "提示"), None)
         self._holds()
         self._available()
         self._reserves()
@@ -59,8 +69,8 @@ class Morning:
             screen.paragraph(note(screen.lang), screen.t("Note: ", "说明："))
         screen.more(len(day.notes) - _WARNINGS_PER_CODE * self._most)
 
-    def _shortfalls(self) -> None:
-        screen, found = self.screen, facts.shortfalls(self.day)
+    def _shortfalls(self, found: list[facts.Shortfall]) -> None:
+        screen = self.screen
         if found:
             screen.heading(screen.t("ACTION NEEDED, earliest deadline first", "须处理的缺口（按截止时间排序）"))
         for count, short in enumerate(found):
@@ -72,7 +82,8 @@ class Morning:
                     screen.t("The rest in brief (--all gives each in full):", "其余从简（加 --all 显示详情）：")
                 )
             when = screen.moment(short.at) + facts.passed(self.day, short.at, screen)
-            left = f"{when}  {self.labels[short.alert['fund']]}"
+            mark = f"{MARKS[short.alert['mark']](screen.lang)} " if short.alert["mark"] else ""
+            left = f"{when}  {mark}{self.labels[short.alert['fund']]}"
             screen.spread(left, screen.t("short ", "缺口 ") + show(short.alert["amount"]), "bad")
             if in_full:
                 self._labelled(facts.story(self.day, short, screen))
@@ -107,21 +118,28 @@ class Morning:
                 screen.paragraph(note, " " * 6)
 
     def _alerts(self, where: pl.Expr, title: str, style: str | None) -> None:
-        screen = self.screen
-        by_code = defaultdict(list)
-        for alert in self.day.records("alerts", where):
-            by_code[alert["code"]].append(alert)
+        screen, by_code = self.screen, defaultdict(list)
+        for cause in causes(self.day, where, apart=self._most > 1):
+            by_code[cause.code].append(cause)
         if by_code:
             screen.heading(title)
-        for code, alerts in by_code.items():
+        for code, found in by_code.items():
+            count = sum(len(cause.alerts) for cause in found)
             screen.line(
-                "  " + screen.t(code, f"{ALERTS[code].zh} {code}") + (f" ({len(alerts):,})" if len(alerts) > 1 else ""),
-                style or "warn",
+                "  " + screen.t(code, f"{ALERTS[code].zh} {code}") + f" ({count:,})" * (count > 1), style or "warn"
             )
-            for alert in alerts[: _WARNINGS_PER_CODE * self._most]:
-                fund = f"{alert['fund']}: " if alert["fund"] else ""
-                screen.paragraph(fund + facts.message(alert, screen.lang), "    ")
-            screen.more(len(alerts) - _WARNINGS_PER_CODE * self._most)
+            found.sort(key=lambda cause: not cause.mark.en)
+            shown = found if style == "bad" and code != "incomplete" else found[: _WARNINGS_PER_CODE * self._most]
+            for cause in shown:
+                screen.paragraph(f"{cause.mark(screen.lang)} {cause.text(screen.lang)}".lstrip(), "    ")
+            screen.more(len(found) - len(shown))
+        if any(len(cause.alerts) > 1 for found in by_code.values() for cause in found):
+            screen.line(
+                screen.t(
+                    "  Alerts of one cause are shown once: --all lists each.",
+                    "  同一原因只显示一条，加 --all 逐条列出。",
+                )
+            )
 
     def _holds(self) -> None:
         screen, holds = self.screen, self.day.tables["holds"]

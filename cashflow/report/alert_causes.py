@@ -1,0 +1,113 @@
+"""Alerts as a reader sees them: one for each cause, however many funds, rows or days it touches."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from cashflow.core.money import show
+from cashflow.core.text import NOTHING, Text
+from cashflow.store.day import Day
+
+# How far one cause of each code can reach. The cause of any other alert is its own row.
+_MANY_FUNDS = frozenset(
+    {"incomplete", "stale_balance", "stale_valuation", "feed_late", "reserve_unknown", "fee_unknown", "unknown_code"}
+    | {"possible_duplicate", "date_mismatch", "plan_expired", "opening_missing", "clearing_mismatch"}
+)
+_MANY_DAYS = frozenset({"below_buffer", "prefund", "cash_floor", "unbooked_fill"})
+_BY_CHANCE = 3  # More warnings than this that read alike are taken to have one cause.
+_NAMED = 4
+_FIGURES = re.compile(r"\S*\d\S*")
+MARKS = {"new": Text("NEW", "新增"), "worse": Text("WORSE", "加重")}
+
+
+class Cause(NamedTuple):
+    alerts: list[dict[str, Any]]  # The one that speaks for them comes first: a new one, then the largest.
+
+    @property
+    def first(self) -> dict[str, Any]:
+        return self.alerts[0]
+
+    @property
+    def code(self) -> str:
+        return str(self.first["code"])
+
+    @property
+    def mark(self) -> Text:
+        """NEW, WORSE or nothing. A known cause that has spread is worse."""
+        marks = {alert["mark"] for alert in self.alerts}
+        return MARKS["new"] if marks == {"new"} else MARKS["worse"] if any(marks) else NOTHING
+
+    @property
+    def funds(self) -> list[str]:
+        return list(dict.fromkeys(alert["fund"] for alert in self.alerts if alert["fund"]))
+
+    @property
+    def text(self) -> Text:
+        """The first one's message, and where else the cause shows."""
+        message, lead = Text(self.first["message"], self.first["message_zh"]), self.first["fund"]
+        if len(self.funds) > 1 and len({alert["message"] for alert in self.alerts}) == 1:
+            lead = _some(sorted(self.funds))
+            return Text(f"{lead.en}: {message.en}", f"{lead.zh}：{message.zh}")
+        text = Text(f"{lead}: {message.en}", f"{lead}：{message.zh}") if lead else message
+        if len(self.alerts) == 1:
+            return text
+        others = _some([self._brief(alert) for alert in self.alerts[1:]])
+        return text.then(Text(f"Likewise {others.en}.", f"同类：{others.zh}。"))
+
+    def _brief(self, alert: dict[str, Any]) -> str:
+        where = alert["fund"] if len(self.funds) > 1 and alert["fund"] else f"{alert['date']:%m-%d}"
+        if len(self.funds) < 2 and alert["date"] == self.first["date"] and alert["amount"]:
+            return show(alert["amount"])
+        return f"{where} ({show(alert['amount'])})" if alert["amount"] else str(where)
+
+
+def _some(names: list[str]) -> Text:
+    shown, more = names[:_NAMED], len(names) - _NAMED
+    rest = Text(f" and {more:,} more", f" 等 {len(names):,} 项") if more > 0 else NOTHING
+    return Text(", ".join(shown) + rest.en, "、".join(shown) + rest.zh)
+
+
+def marked(day: Day, *where: pl.Expr) -> list[dict[str, Any]]:
+    """Alerts as records, each with its `mark`: new, worse or None."""
+    marks: list[str | None] = [None] * day.tables["alerts"].height
+    if day.replaced:
+        from cashflow.report.changes import changes
+
+        for change in changes(day.replaced.alerts, day.tables["alerts"]):
+            if change.row is not None and change.kind in MARKS:
+                marks[change.row] = change.kind
+    alerts = day.tables["alerts"].with_columns(mark=pl.Series(marks, dtype=pl.String))
+    return Day(day.manifest, {"alerts": alerts}).records("alerts", *where)
+
+
+def causes(day: Day, *where: pl.Expr, apart: bool = False) -> list[Cause]:
+    """In the alerts' order. With `apart`, each alert is shown by itself."""
+    alerts = marked(day, *where)
+    if apart:
+        return [Cause([alert]) for alert in alerts]
+    likes = [(a["severity"], a["code"], a["cause"], _FIGURES.sub("", a["message"])) for a in alerts]
+    counts, groups = Counter(likes), defaultdict[Hashable, list[dict[str, Any]]](list)
+    for row, (alert, like) in enumerate(zip(alerts, likes, strict=True)):
+        shared = alert["code"] in _MANY_FUNDS or (counts[like] > _BY_CHANCE and alert["severity"] != "critical")
+        groups[like, None if shared else alert["fund"] if alert["code"] in _MANY_DAYS else row].append(alert)
+    return [Cause(sorted(group, key=lambda a: (not a["mark"], -abs(a["amount"] or 0)))) for group in groups.values()]
+
+
+def since_last_run(day: Day) -> Text:
+    """Nothing on the day's first run."""
+    if not day.replaced:
+        return NOTHING
+    from cashflow.report.changes import changes
+
+    counts = Counter(change.kind for change in changes(day.replaced.alerts, day.tables["alerts"]))
+    names = {"new": "新增", "worse": "加重", "cleared": "已解除"}
+    english = ", ".join(f"{counts[kind]:,} {kind}" for kind in names if counts[kind]) or "no change"
+    chinese = "，".join(f"{names[kind]} {counts[kind]:,} 项" for kind in names if counts[kind]) or "无变化"
+    return Text(
+        f"Alerts since the run of {day.replaced.time}: {english}.", f"较上次运行（{day.replaced.time}）：{chinese}。"
+    )
