@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from math import comb
 from typing import NamedTuple
 
 from cashflow.evidence.items import Item
@@ -15,31 +16,72 @@ BANK_HAS_MORE, BANK_HAS_LESS = "bank_has_more", "bank_has_less"
 
 # By a set's size: among how many of the largest suspects it is sought. Among more, some set fits by chance.
 _AMONG = {2: 60, 3: 16}
+# By the number of new mishaps in a set: the odds against so close a fit by chance, below which it is not believed.
+_ODDS = {0: 0, 1: 3, 2: 3, 3: 30}
 _EXPECTED_IN_SETS = 6
-_CLOSE = 200  # A set must fit to within one part in so many of its smallest member.
+# A true reading usually misses by one part in so many of a rate's margin, and of the doubt in an accrued fee.
+_OF_MARGIN, _OF_FEE_DOUBT = 3, 10
+TO_THE_FEN, CLOSE, LOOSE = range(3)
 
 
 class Suspect(NamedTuple):
     cause: str
     gap: int  # The gap that it alone would leave.
     item: Item
-    doubt: int = 0  # What it adds to the uncertainty.
-    cash: int = 0  # What it does to the position, if it is taken as the cause.
+    doubt: int = 0  # What it adds to the uncertainty. Cash that has not moved takes its own away.
+    margin: int = 0  # The part of that which is the margin on an assumed HKD rate.
+    owed: int = 0  # What it adds to the payments that are owed at once, if it is taken as the cause.
     far: bool = False  # It is due so much later that only a close fit, and alone, can be believed.
 
 
-class Fit(NamedTuple):
-    """How well a set accounts for a gap. The least is the best."""
+class Room(NamedTuple):
+    """How far a true reading may be from a gap."""
 
-    grade: int  # 0: to the fen. 1: within the tolerance. 2: only within the estimates.
-    members: int
-    cash: int
+    spread: int  # With the tolerance and the margin.
+    margin: int  # An assumed HKD rate may be out by this much either way, so a nearer fit proves nothing.
+    tolerance: int
+
+    def given(self, suspects: Sequence[Suspect]) -> Room:
+        spread, margin = self.spread + sum(s.doubt for s in suspects), self.margin + sum(s.margin for s in suspects)
+        return Room(max(spread, self.tolerance), max(margin, 0), self.tolerance)
+
+
+class Fees(NamedTuple):
+    """Of the cash that may move on any day of a window."""
+
+    paid: list[Item]
+    perhaps: list[Item]
+
+
+class Reading(NamedTuple):
+    expected: list[Suspect]
+    others: list[Suspect]
     miss: int
-    has_net: bool
-    keys: list[str]
+    room: Room
+
+    @property
+    def news(self) -> int:
+        return sum(suspect.cause != CLOSES for suspect in self.others)
+
+    @property
+    def width(self) -> int:
+        """The closest fit that it can claim."""
+        usual = self.room.margin // _OF_MARGIN + sum(s.doubt for s in self.expected) // _OF_FEE_DOUBT
+        return self.miss and max(self.miss, usual)
+
+    @property
+    def grade(self) -> int:
+        return (self.width > 0) + (self.width > self.room.tolerance)
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        """The least is the likeliest. Among loose fits, what was foreseen is likelier than something new."""
+        if self.grade == LOOSE:
+            return LOOSE, 2 * self.news + bool(self.others)
+        return self.grade, len(self.others) + bool(self.expected)
 
 
-def expected_sets(suspects: Sequence[Suspect]) -> list[list[Suspect]]:
+def _expected_sets(suspects: Sequence[Suspect]) -> list[list[Suspect]]:
     """The ways in which the fees and transfers may have been paid, from none of them to all."""
     expected = sorted((s for s in suspects if s.cause == EXPECTED), key=lambda s: -abs(s.gap))
     some = expected[:_EXPECTED_IN_SETS]
@@ -47,63 +89,92 @@ def expected_sets(suspects: Sequence[Suspect]) -> list[list[Suspect]]:
     return sets + [expected] * (len(expected) > len(some))
 
 
-def as_expected(gap: int, slack: int, suspects: Sequence[Suspect]) -> list[Suspect] | None:
-    """The fees and transfers that come nearest to the gap, if near enough."""
-    fitting = [s for s in expected_sets(suspects) if abs(gap - _total(s)) <= slack + _doubt(s)]
-    return min(fitting, key=lambda chosen: abs(gap - _total(chosen)), default=None)
+def as_expected(gap: int, room: Room, suspects: Sequence[Suspect]) -> Fees | None:
+    """The fees and transfers that make up the gap, if any do. One is paid only if no other set fits as well."""
+    misses = [(abs(gap - _total(chosen)), chosen) for chosen in _expected_sets(suspects)]
+    fitting = [(miss, chosen) for miss, chosen in misses if miss <= room.given(chosen).spread]
+    if not fitting:
+        return None
+    least, nearest = min(fitting, key=lambda pair: pair[0])
+    rivals = [chosen for miss, chosen in fitting if least and miss <= room.margin]
+    paid = [s.item for s in nearest if all(s in chosen for chosen in rivals)]
+    return Fees(paid, [s.item for _, chosen in fitting for s in chosen])
 
 
-def explain(gap: int, slack: int, tolerance: int, suspects: Sequence[Suspect], most: int = 3) -> list[Suspect] | None:
-    """The set that best accounts for the gap, of `most` suspects at most beside those that were expected.
+def explain(gap: int, room: Room, suspects: Sequence[Suspect], most: int = 3) -> list[Suspect] | None:
+    """What best accounts for the gap, beside what was expected: `most` suspects at most.
 
     A closer fit comes first, then a smaller set, and then the reading that leaves less cash.
     """
-    others = sorted((s for s in suspects if s.cause != EXPECTED and abs(s.gap) > tolerance), key=lambda s: s.gap)
+    others = sorted((s for s in suspects if s.cause != EXPECTED and abs(s.gap) > room.tolerance), key=lambda s: s.gap)
     largest = sorted((s for s in others if not s.far), key=lambda s: -abs(s.gap))
-    bases, found = expected_sets(suspects), list[tuple[Fit, list[Suspect]]]()
+    bases, found = _expected_sets(suspects), list[Reading]()
     for size in range(most + 1):
         among = others if size < 2 else sorted(largest[: _AMONG[size]], key=lambda s: s.gap)
+        foreseen = any(not reading.news for reading in found)
         for base in bases if size < 2 else bases[:1] + bases[1:][-1:]:
-            for chosen in _sets(gap - _total(base), slack + _doubt(base), among, size):
-                miss = abs(gap - _total(base) - _total(chosen))
-                near = tolerance + (min(abs(s.gap) for s in chosen) // _CLOSE if size > 1 else 0)
-                if miss <= near or (size < 2 and not any(s.far for s in chosen)):
-                    found.append((_fit(miss, tolerance, base, chosen), [*base, *chosen]))
-        if found and size >= 1 and (size == 2 or min(fit for fit, _ in found).grade < 2):
+            rest, left = gap - _total(base), room.given(base)
+            for chosen in _sets(rest, left, among, size):
+                reading = Reading(base, chosen, abs(rest - _total(chosen)), left.given(chosen))
+                if _believed(reading, among, foreseen):
+                    found.append(reading)
+        if found and size >= 1 and (size == 2 or min(reading.grade for reading in found) < LOOSE):
             break
-    return min(found, key=lambda pair: pair[0])[1] if found else None
+    return _safest(found).others if found else None
+
+
+def _believed(reading: Reading, among: Sequence[Suspect], foreseen: bool) -> bool:
+    """Among enough sets, or with enough room, one fits by chance. `foreseen`: the gap needs no mishap at all."""
+    if len(reading.others) < 2:
+        return reading.grade < LOOSE or not any(suspect.far for suspect in reading.others)
+    if foreseen:
+        return reading.grade == TO_THE_FEN
+    earlier = sum(suspect.cause == CLOSES for suspect in among)
+    tried = comb(len(among) - earlier, reading.news) * comb(earlier, len(reading.others) - reading.news)
+    typical = sorted(abs(suspect.gap) for suspect in among)[len(among) // 2]
+    return reading.width * tried * _ODDS[reading.news] <= typical
+
+
+def _safest(found: list[Reading]) -> Reading:
+    """Unless the likeliest fits to the fen, any other with no more mishaps in it may be the true one."""
+    best = min(found, key=lambda reading: reading.rank)
+    rivals = [r for r in found if r.rank == best.rank or (best.grade != TO_THE_FEN and 0 < r.news <= best.news)]
+    # A payment that is owed leaves less cash than a receipt that is not counted again, since it does so today.
+    for lost in (_owed, _not_counted_again):
+        most = max(map(lost, rivals))
+        rivals = [reading for reading in rivals if lost(reading) >= most - 2 * reading.room.spread * bool(reading.miss)]
+    return min(rivals, key=_order)
+
+
+def _owed(reading: Reading) -> int:
+    return sum(suspect.owed for suspect in reading.others) + _total(reading.expected)
+
+
+def _not_counted_again(reading: Reading) -> int:
+    return _total([s for s in reading.others if s.cause == CAME_EARLY and not s.item.leg.overdue])
+
+
+def _order(reading: Reading) -> tuple[tuple[int, int], int, bool, list[str]]:
+    items = [suspect.item for suspect in (*reading.expected, *reading.others)]
+    return reading.rank, reading.miss, any(item.is_net for item in items), [item.key for item in items]
 
 
 def _total(suspects: Sequence[Suspect]) -> int:
     return sum(suspect.gap for suspect in suspects)
 
 
-def _doubt(suspects: Sequence[Suspect]) -> int:
-    return sum(suspect.doubt for suspect in suspects)
-
-
-def _fit(miss: int, tolerance: int, base: list[Suspect], chosen: list[Suspect]) -> Fit:
-    grade, items = (miss > 0) + (miss > tolerance), [suspect.item for suspect in (*base, *chosen)]
-    keys, has_net = [item.key for item in items], any(item.is_net for item in items)
-    if grade < 2:
-        return Fit(grade, len(chosen) + bool(base), sum(s.cash for s in (*base, *chosen)), miss, has_net, keys)
-    # Among loose fits, what was foreseen is likelier than something new.
-    news = [suspect for suspect in chosen if suspect.cause != CLOSES]
-    return Fit(grade, 2 * len(news) + bool(chosen), sum(s.cash for s in news), miss, has_net, keys)
-
-
-def _sets(gap: int, slack: int, suspects: Sequence[Suspect], size: int) -> Iterator[list[Suspect]]:
+def _sets(gap: int, room: Room, suspects: Sequence[Suspect], size: int) -> Iterator[list[Suspect]]:
     """`suspects` are in order of their gap."""
     if size == 0:
-        yield from [[]] * (abs(gap) <= slack)
+        yield from [[]] * (abs(gap) <= room.spread)
         return
-    gaps, widest = [s.gap for s in suspects], slack + size * max((s.doubt for s in suspects), default=0)
+    gaps, widest = [s.gap for s in suspects], room.spread + size * max([0, *(s.doubt for s in suspects)])
     for places in combinations(range(len(suspects)), size - 1):
         rest = gap - sum(gaps[at] for at in places)
         low = bisect_left(gaps, rest - widest, places[-1] + 1 if places else 0)
         for last in range(low, bisect_right(gaps, rest + widest)):
             chosen = [suspects[at] for at in (*places, last)]
-            if abs(rest - gaps[last]) <= slack + _doubt(chosen) and _apart(chosen):
+            if abs(rest - gaps[last]) <= room.given(chosen).spread and _apart(chosen):
                 yield chosen
 
 

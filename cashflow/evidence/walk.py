@@ -5,18 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from cashflow.core.clock import DAY, day_of
-from cashflow.evidence import causes
-from cashflow.evidence.causes import Suspect
+from cashflow.core.clock import day_of
+from cashflow.evidence import causes, suspects
+from cashflow.evidence.causes import Fees, Room, Suspect
 from cashflow.evidence.expected import Expected
 from cashflow.evidence.gaps import Stretch
 from cashflow.evidence.items import Item, end_of
 from cashflow.evidence.matching import Line, match
 from cashflow.terms.timing import Leg
 
-_SOON = 5 * DAY
 _RECONSIDERED = 10  # A gap is compared with so many earlier ones as a whole.
-_QUIET = (causes.EXPECTED, causes.CLOSES)
+_MOVED = (causes.EXPECTED, causes.CAME_EARLY, causes.PERHAPS_PAID)
 _UNSURE = (causes.PERHAPS_PAID, causes.BANK_HAS_LESS, causes.BANK_HAS_MORE)
 
 
@@ -45,7 +44,7 @@ class Guess(NamedTuple):
 
     gap: Gap
     whole: int  # The gap before any guess.
-    slack: int
+    room: Room
     banked: list[Item]
     closed: list[Open]
 
@@ -84,7 +83,7 @@ class Walk:
         self._explain(stretch, gap, slack, lean, thorough)
 
     def _explain(self, stretch: Stretch, gap: int, slack: int, lean: int, thorough: bool) -> None:
-        free, spread = self.expected.in_window(stretch), slack - lean
+        free, room = self.expected.in_window(stretch), Room(slack - lean, lean, self._tolerance)
         # A transfer that the balances show between these very closes did happen, whatever else did.
         days = day_of(stretch.start), day_of(stretch.stop - 1)
         shown = [
@@ -96,36 +95,56 @@ class Walk:
         if shown and (abs(gap) > slack or abs(gap - moved - lean) < abs(gap - lean)):
             self.expected.bank(shown)
             gap, free = gap - moved, self.expected.in_window(stretch)
-        fees = _expected(free)
         if abs(gap) <= slack:
             # A fee that the estimates could hide is taken as paid only if they cannot account for the gap.
-            paid = causes.as_expected(gap - lean, spread if abs(gap - lean) > spread else 0, fees)
-            self.expected.bank(suspect.item for suspect in paid or ())
+            if lean == 0 or abs(gap - lean) > room.spread:
+                exactly = room if lean else Room(0, 0, 0)
+                self._take_as_paid(causes.as_expected(gap - lean, exactly, suspects.expected(free)))
             self.maybe_paid |= {item.key for item in free if gap - item.amount <= slack + item.doubt}
             return
         due = self.expected.due(stretch)
-        if self._undoes_earlier(stretch, gap - lean, spread, due):
+        if self._undoes_earlier(stretch, gap - lean, room, due):
             return
-        suspects = [*fees, *self._suspects(stretch, due)]
-        chosen = causes.explain(gap - lean, spread, self._tolerance, suspects, 3 if thorough else 1)
+        possible = [*suspects.expected(free), *self._suspects(stretch, due)]
+        if stretch.before == stretch.after:  # Then nothing has moved, or the balance is an old one.
+            possible = [suspect for suspect in possible if suspect.cause not in _MOVED]
+        chosen = causes.explain(gap - lean, room, possible, 3 if thorough else 1)
         if chosen is None and stretch.is_today and stretch.before == stretch.after:
             self._nothing_else_moved(stretch, [item for item in due if item.net is None])
-            return
-        if chosen is None:
+        elif chosen is None:
             self.maybe_paid |= {item.key for item in free}
-        banked = [s.item for s in chosen or () if s.cause in (causes.EXPECTED, causes.CAME_EARLY)]
-        closing = {s.item.key for s in chosen or () if s.cause == causes.CLOSES}
-        closed = [left for left in self.open if left.item.key in closing]
-        found = [Open(s.cause, s.gap, s.item, stretch, spread + s.doubt) for s in chosen or () if s.cause not in _QUIET]
-        found = [self._unknown(stretch, gap, due if thorough else [])] if chosen is None else found
-        self.expected.bank(banked)
-        self.open = [left for left in self.open if left not in closed]
-        self.open += [left for left in found if left.cause != causes.CAME_EARLY]
-        if found:
-            self.gaps.append(Gap(stretch, gap - sum(s.gap for s in chosen or () if s.cause in _QUIET), found))
-            self._guesses.append(Guess(self.gaps[-1], gap - lean, spread, banked, closed))
+            found = [self._unknown(stretch, gap, due if thorough else [])]
+            self._guess(Guess(Gap(stretch, gap, found), gap - lean, room, [], []))
+        else:
+            rest = gap - lean - sum(suspect.gap for suspect in chosen)
+            paid = self._take_as_paid(causes.as_expected(rest, room.given(chosen), possible))
+            chosen = chosen if stretch.is_today else list(suspects.gross(chosen, due))
+            found = [
+                Open(s.cause, s.gap, s.item, stretch, room.spread + max(s.doubt, 0))
+                for s in chosen
+                if s.cause != causes.CLOSES
+            ]
+            early = [s.item for s in chosen if s.cause == causes.CAME_EARLY]
+            closing = {s.item.key: s.gap for s in chosen if s.cause == causes.CLOSES}
+            closed = [left for left in self.open if left.item.key in closing]
+            news = gap - sum(closing.values()) - sum(item.amount for item in paid)
+            self._guess(Guess(Gap(stretch, news, found), gap - lean, room, [*paid, *early], closed))
 
-    def _undoes_earlier(self, stretch: Stretch, gap: int, slack: int, due: list[Item]) -> bool:
+    def _take_as_paid(self, fees: Fees | None) -> list[Item]:
+        paid, perhaps = fees or ([], [])
+        self.expected.bank(paid)
+        self.maybe_paid |= {item.key for item in perhaps}
+        return paid
+
+    def _guess(self, guess: Guess) -> None:
+        self.expected.bank(guess.banked)
+        self.open = [left for left in self.open if left not in guess.closed]
+        self.open += [left for left in guess.gap.found if left.cause != causes.CAME_EARLY]
+        if guess.gap.found:
+            self.gaps.append(guess.gap)
+            self._guesses.append(guess)
+
+    def _undoes_earlier(self, stretch: Stretch, gap: int, room: Room, due: list[Item]) -> bool:
         """Whether the gap is the opposite of an earlier one, or of the last few together, whatever was made of them."""
         standing = [
             guess
@@ -142,11 +161,13 @@ class Walk:
                 *self.expected.in_window(stretch, *(g.gap.stretch for g in earlier)),
                 *(i for i in guessed if i.window),
             ]
-            total, room = gap - early + sum(g.whole for g in earlier), slack + sum(g.slack for g in earlier)
-            if (paid := causes.as_expected(total, min(room, abs(gap) // 2), _expected(free))) is not None:
+            total, rooms = gap - early + sum(g.whole for g in earlier), [room, *(g.room for g in earlier)]
+            spread = min(sum(each.spread for each in rooms), abs(gap) // 2)
+            both = Room(spread, sum(each.margin for each in rooms), 0)
+            if fees := causes.as_expected(total, both, suspects.expected(free)):
                 for guess in earlier:
                     self._take_back(guess)
-                self.expected.bank(suspect.item for suspect in paid)
+                self._take_as_paid(fees)
                 return True
         return False
 
@@ -159,23 +180,11 @@ class Walk:
 
     def _suspects(self, stretch: Stretch, due: list[Item]) -> Iterator[Suspect]:
         early = {left.item.key for left in self.open if left.cause == causes.PERHAPS_PAID}
-        for item in (item for item in due if item.key not in early):
-            cause = causes.UNPAID if item.amount < 0 else causes.NOT_RECEIVED
-            yield Suspect(cause, -item.likely, item, cash=min(item.amount, 0))
+        yield from suspects.not_moved(item for item in due if item.key not in early)
         for left in self.open:
-            yield Suspect(
-                causes.CLOSES, -left.gap, left.item, left.item.spread if left.item.amount else left.doubt, left.owed
-            )
-        for item in (item for item in self.expected.dealt(stretch) if item.key not in early):
-            far = item.at >= stretch.stop + _SOON
-            if item.leg.overdue and item.at < stretch.stop:
-                yield from _expected([item])
-            elif item.at >= stretch.stop and item.amount < 0:
-                yield Suspect(causes.PERHAPS_PAID, item.likely, item, item.spread, 0, far)
-            elif item.at >= stretch.stop:
-                yield Suspect(
-                    causes.CAME_EARLY, item.likely, item, item.spread, -item.amount * (not item.leg.overdue), far
-                )
+            doubt = left.item.spread if left.item.amount else left.doubt
+            yield Suspect(causes.CLOSES, -left.gap, left.item, doubt, left.item.lean, -left.owed)
+        yield from suspects.moved_early((i for i in self.expected.dealt(stretch) if i.key not in early), stretch)
 
     def _unknown(self, stretch: Stretch, gap: int, due: list[Item]) -> Open:
         """The bank's lower figure stands. Its higher one may hide any of the payments that were due."""
@@ -220,7 +229,3 @@ class Walk:
         if not self._closes(-item.amount, item.doubt):
             self.open.append(Open(causes.UNPAID, -item.amount, item, stretch, item.doubt))
             self.gaps.append(Gap(stretch, -item.amount, self.open[-1:]))
-
-
-def _expected(items: Sequence[Item]) -> list[Suspect]:
-    return [Suspect(causes.EXPECTED, item.amount, item, item.doubt, -item.amount) for item in items]

@@ -172,3 +172,83 @@ def test_the_verdict_is_never_all_clear_beside_a_failed_check_and_names_what_was
     assert verdict(5000, 5000).startswith("All clear")
     assert "All clear" not in verdict(5000, 1000)
     assert "Not checked: tie-out" in verdict(5000)
+
+
+CONNECT = "hkd_rate = 0.9"
+
+
+def hong_kong(*rows):
+    """With no rate, HKD 1,000,000 is paid as 927,000 or received as 873,000. It is 900,000 give or take 27,000."""
+    return "\n".join([TRADE, *(f"000001,2026-12-{day},HK,stock,{side},{amount},0" for day, side, amount in rows)])
+
+
+def in_fee_window(folder, last, **parts):
+    """On 3 December, November's fees of 30,000 and 5,000 may have left. The account had 2,000,000 until the 1st."""
+    return forecast(
+        folder,
+        as_of="2026-12-03",
+        balances=closes(2_000_000, last, first=1) + "\n000001,2026-11-30,2000000",
+        valuations="fund,date,nav\n000001,2026-10-30,36500000",
+        fees="fund,kind,rate\n000001,management,1\n000001,custody,0.1666667",
+        settings=CONNECT,
+        **parts,
+    )
+
+
+def fees_counted(result):
+    return sorted(round(-amount) for amount in result.movements.filter(channel="direct")["amount"])
+
+
+@pytest.mark.parametrize(
+    ("paid", "counted"),
+    [
+        pytest.param(905_000, [5000, 30000], id="the rate alone explains it"),
+        pytest.param(935_000, [5000], id="the rate cannot hide the large fee, but may pass for the small one"),
+    ],
+)
+def test_a_fee_that_an_assumed_rate_could_stand_for_is_still_counted(tmp_path, paid, counted):
+    result = in_fee_window(tmp_path, 2_000_000 - paid, trades=hong_kong(("01", "buy", 10**6)))
+    assert (found(result), fees_counted(result)) == ([], counted)
+
+
+def test_fees_that_fit_are_likelier_than_two_mishaps_that_fit_more_closely(tmp_path):
+    result = in_fee_window(tmp_path, 2_000_000 - 36_500, events=events(("04", -401_450), ("07", 400_000)))
+    assert (found(result), fees_counted(result)) == ([], [-400_000, 401_450])
+
+
+def test_a_net_near_zero_is_not_taken_as_unpaid_beside_the_fees(tmp_path):
+    """The net is put at 3,990.60 to pay. It was in truth a receipt, which comes later."""
+    trades = hong_kong(("01", "buy", 200_000), ("01", "sell", 207_800))
+    assert found(in_fee_window(tmp_path, 2_000_000 - 35_000, trades=trades)) == []
+
+
+@pytest.mark.parametrize("paid", [905_000, 900_400])
+def test_a_payment_that_has_not_left_outranks_a_receipt_that_came_early(tmp_path, paid):
+    """The Connect purchase leaves the gap uncertain, so the receipt's nearer fit proves nothing."""
+    parts = {"trades": hong_kong(("08", "buy", 10**6)), "events": events(("09", -500_000), ("11", 1_400_300 - paid))}
+    result = tied(tmp_path, 2_000_000, 2_000_000, 2_000_000 - paid, settings=CONNECT, **parts)
+    assert ([why for _, why, _ in found(result)], available(result)) == (["unpaid"], 1_500_000 - paid)
+
+
+def test_a_receipt_that_fits_to_the_fen_did_come_early(tmp_path):
+    result = tied(tmp_path, 90000, 90000, 90300, events=events(("09", -20000), ("11", 20300)))
+    assert [why for _, why, _ in found(result)] == ["came_early"]
+
+
+def test_nothing_came_early_to_a_balance_that_has_not_changed(tmp_path):
+    rows = events(("09", -20000), ("09", -41000), ("09", -8000), ("09", -3000), ("11", 52000))
+    assert available(tied(tmp_path, 90000, 90000, 90000, events=rows)) == 18000
+
+
+def test_a_pair_is_not_believed_where_some_pair_was_bound_to_fit(tmp_path):
+    rows = events(*(("11", sign * (100_000 + 17_300 * n + 7_000 * sign)) for n in range(10) for sign in (1, -1)))
+    parts = {"trades": hong_kong(("08", "buy", 10**6)), "events": rows, "settings": CONNECT}
+    result = tied(tmp_path, 2_000_000, 2_000_000, 1_100_000 + 404_300, **parts)
+    assert [why for _, why, _ in found(result)] == ["bank_has_more"]
+
+
+def test_an_interbank_net_that_has_not_come_leaves_its_purchase_owed(tmp_path):
+    rows = ("buy,25000,0,t0", "sell,70000,0,t0")
+    trades = "\n".join([f"{TRADE},settlement", *(f"000001,2026-12-09,IB,bond,{row}" for row in rows)])
+    assert ladder(tied(tmp_path, 90000, 90000, 90000, trades=trades)) == ["12-10 09:00 -25000.00"]
+    assert found(tied(tmp_path, 90000, 90000, 90000, 135000, as_of="2026-12-11", trades=trades)) == []

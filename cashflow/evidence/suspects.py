@@ -1,0 +1,42 @@
+"""What may have left a gap, and what each of those would do to the position."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from cashflow.core.clock import DAY
+from cashflow.evidence import causes
+from cashflow.evidence.causes import Suspect
+from cashflow.evidence.gaps import Stretch
+from cashflow.evidence.items import Item
+
+_SOON = 5 * DAY
+_MOST_INSIDE = 3  # A net of more flows is not taken to have failed whole.
+
+
+def expected(items: Iterable[Item]) -> list[Suspect]:
+    return [Suspect(causes.EXPECTED, item.amount, item, item.doubt) for item in items]
+
+
+def not_moved(due: Iterable[Item]) -> Iterator[Suspect]:
+    """A net that is smaller than its own uncertainty may have had the other sign, and so another day."""
+    for item in (item for item in due if abs(item.amount) >= item.doubt):
+        cause = causes.UNPAID if item.amount < 0 else causes.NOT_RECEIVED
+        yield Suspect(cause, -item.likely, item, -item.spread, -item.lean, max(-item.amount, 0))
+
+
+def moved_early(dealt: Iterable[Item], stretch: Stretch) -> Iterator[Suspect]:
+    for item in dealt:
+        if item.at >= stretch.stop:
+            cause = causes.PERHAPS_PAID if item.amount < 0 else causes.CAME_EARLY
+            yield Suspect(cause, item.likely, item, item.spread, item.lean, far=item.at >= stretch.stop + _SOON)
+        elif item.leg.overdue:
+            yield from expected([item])
+
+
+def gross(chosen: Iterable[Suspect], due: Sequence[Item]) -> Iterator[Suspect]:
+    """Interbank trades settle one by one. If none of a net's has, its payments are owed whatever its receipts do."""
+    for suspect in chosen:
+        inside = [item for item in due if item.net == suspect.item.key]
+        failed = suspect.cause in (causes.UNPAID, causes.NOT_RECEIVED)
+        yield from not_moved(inside) if failed and 0 < len(inside) <= _MOST_INSIDE else [suspect]
