@@ -20,6 +20,7 @@ from cashflow.core.errors import Problems
 from cashflow.core.findings import Check, Finding, Remark
 from cashflow.core.text import Text
 from cashflow.evidence.debts import Owed
+from cashflow.evidence.make_up_days import missing_closes
 from cashflow.evidence.payables import check_payables
 from cashflow.evidence.tie_out import Witnesses, tie_out
 from cashflow.flows.fills import add_fills
@@ -95,6 +96,7 @@ class Run:
             *flows.remarks,
             *fund_rules.findings(book, renewed, closes, flows.portfolio),
             *tied.remarks,
+            *missing_closes(book, ladder),
             *check_payables(book, flows.ledger),
             *fills.findings,
             *desk.findings,

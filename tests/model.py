@@ -425,7 +425,8 @@ def forecast_fund(fund, rows, book, horizon, result):
     movements += settle(flows, terms)
 
     balance_date, opening = latest_before(totals_by_date(rows["balances"], "custody", "amount"), as_of)
-    if balance_date < shift("exchange", as_of, -1):
+    assumed = any(m.amount for m in movements if balance_date < m.day < as_of)
+    if balance_date < shift("exchange", as_of, -1) or assumed:
         result.warnings.add((fund, "stale_balance"))
     opening += sum(m.amount for m in movements if balance_date < m.day < as_of)
     shown = [m for m in movements if as_of <= m.day <= end]

@@ -215,3 +215,24 @@ def test_a_wrong_setting_is_an_error(tmp_path, settings):
 def test_what_makes_a_series(one, other, same):
     first, second = (named(name, {"000001", "000002"}) for name in (one, other))
     assert (first.day, second.day, first.series == second.series) == (date(2026, 12, 21), date(2026, 12, 22), same)
+
+
+@pytest.mark.parametrize(
+    ("due", "saturday", "stale"),
+    [
+        pytest.param("", "", [], id="the bank sends nothing, and nothing was due"),
+        pytest.param("000001,2026-10-10,other,-50", "", ["000001"], id="cash was due"),
+        pytest.param("000001,2026-10-10,other,-50", "1", [], id="the bank sends only what moved"),
+        pytest.param("", "23", ["000001"], id="the day's file left one fund out"),
+    ],
+)
+def test_a_close_of_a_make_up_saturday_is_missed_only_if_there_should_be_one(tmp_path, due, saturday, stale):
+    files = {
+        f"balances/bank_202610{day}.csv": "\n".join(
+            ["fund,date,amount", *(f"00000{n},2026-10-{day},900" for n in funds)]
+        )
+        for day, funds in (("09", "123"), ("10", saturday))
+        if funds
+    }
+    result = forecast(tmp_path, as_of="2026-10-12", balances=None, files=files, events=f"fund,date,kind,amount\n{due}")
+    assert [alert["fund"] for alert in alerts(result, "stale_balance")] == stale
