@@ -23,19 +23,37 @@ def _percent(text: str | None, option: str, low: int) -> int:
 
 def stress(
     book: BookPath,
-    redeem: Annotated[str | None, Option(metavar="PERCENT", help="Extra redemptions today, of net assets.")] = None,
-    late: Annotated[int, Option(between=(0, 60), metavar="N", help="Receipts come so many open days late.")] = 0,
-    channel: Annotated[str | None, Option(metavar="NAME", help="Delay only this channel's receipts.")] = None,
-    hkd: Annotated[str | None, Option(metavar="PERCENT", help="A move in HKD: 3 is dearer, -3 cheaper.")] = None,
+    redeem: Annotated[
+        str | None,
+        Option(Text("Extra redemptions today, of net assets.", "今日额外赎回占资产净值的百分比。"), "PERCENT"),
+    ] = None,
+    late: Annotated[
+        int, Option(Text("Receipts come so many open days late.", "收款推迟到账的工作日数。"), "N", between=(0, 60))
+    ] = 0,
+    channel: Annotated[
+        str | None, Option(Text("Delay only this channel's receipts.", "只推迟该交收渠道的收款。"), "CHANNEL")
+    ] = None,
+    hkd: Annotated[
+        str | None,
+        Option(Text("A move in HKD: 3 is dearer, -3 cheaper.", "港元汇率变动：3 为升值 3%，-3 为贬值 3%。"), "PERCENT"),
+    ] = None,
     as_of: AsOf = None,
     days: Days = None,
     fund: Funds = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Also write DIR/stress/AS_OF.parquet.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            Text("Also write DIR/stress/AS_OF.parquet.", "同时将结果写入该文件夹下的 stress/预测日.parquet。"), "DIR"
+        ),
+    ] = None,
     everything: Everything = False,
     json: Json = False,
     lang: Lang = None,
 ) -> None:
-    """What if? New shortfalls beside the base case. With no scenario, 10% is redeemed."""
+    """What if? New shortfalls beside the base case. With no scenario, 10% is redeemed.
+
+    压力测试：对比基准情景，列出新增的缺口。不指定情景则按赎回 10% 测算。
+    """
     from cashflow.advice.stress import Scenario, stress_records, stressed
     from cashflow.gather import gather_flows, open_book
     from cashflow.ladder import balances

@@ -13,8 +13,13 @@ from cashflow.core.findings import Finding
 from cashflow.core.text import Text
 
 
-def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")], lang: Lang = None) -> None:
-    """Write a small invented book, dated for today, to edit."""
+def init(
+    folder: Annotated[Path, Argument(Text("A new or empty folder.", "新文件夹或空文件夹。"), "DIR")], lang: Lang = None
+) -> None:
+    """Write a small invented book, dated for today, to edit.
+
+    生成一份以今天为预测日的虚构示例台账，供修改使用。
+    """
     from calendars.cache import schedule
     from calendars.days import Calendars
     from cashflow.book.starter import write_starter
@@ -29,7 +34,10 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty fo
 
 
 def validate(book: BookPath, as_of: AsOf = None, days: Days = None, json: Json = False, lang: Lang = None) -> int:
-    """Read the book, and list its errors and how each file and column was understood."""
+    """Read the book, and list its errors and how each file and column was understood.
+
+    检查台账：列出错误，以及各文件、各列的识别结果。
+    """
     from cashflow.gather import gather_flows, open_book
     from cashflow.report.terminal.validation import reading_record, show_readings
 

@@ -25,18 +25,41 @@ class Language(StrEnum):
     zh = "zh"
 
 
-BookPath = Annotated[Path, Argument(metavar="BOOK", help="The folder that holds the book.")]
+BookPath = Annotated[Path, Argument(Text("The folder that holds the book.", "台账所在的文件夹。"), "BOOK")]
 AsOf = Annotated[
-    str | None, Option(metavar="DATE", help="A date, or today. Default: the book's, else today in Beijing.")
+    str | None,
+    Option(
+        Text(
+            "A date, or today. Default: the book's, else today in Beijing.",
+            "预测日：日期或“今天”。默认按台账设置，未设置则为北京时间今天。",
+        ),
+        "DATE",
+    ),
 ]
-StoredDay = Annotated[str | None, Option(flag="--as-of", metavar="DATE", help="Which forecast. Default: the latest.")]
-Days = Annotated[int | None, Option(metavar="N", help="Trading days to forecast. Default: the book's, else 10.")]
-Out = Annotated[Path, Option(envvar="CASHFLOW_OUT", metavar="DIR", help="The output folder.")]
-Funds = Annotated[list[str] | None, Option(metavar="FUND", help="Show only this fund. Repeatable.")]
-Now = Annotated[str | None, Option(metavar="MOMENT", help='Stands in for the clock: "2026-12-21 10:15".')]
-Everything = Annotated[bool, Option(flag="--all", help="List everything, however long.")]
-Json = Annotated[bool, Option(help="Print only JSON.")]
-Lang = Annotated[Language | None, Option(help="Default: the locale's.")]
+StoredDay = Annotated[
+    str | None,
+    Option(Text("Which forecast. Default: the latest.", "查看哪一天的预测。默认为最新的。"), "DATE", flag="--as-of"),
+]
+Days = Annotated[
+    int | None,
+    Option(
+        Text(
+            "Trading days to forecast. Default: the book's, else 10.", "预测的交易日数。默认按台账设置，未设置则为 10。"
+        ),
+        "N",
+    ),
+]
+Out = Annotated[Path, Option(Text("The output folder.", "输出文件夹。"), "DIR", envvar="CASHFLOW_OUT")]
+Funds = Annotated[
+    list[str] | None, Option(Text("Show only this fund. Repeatable.", "只显示该产品。可多次指定。"), "FUND")
+]
+Now = Annotated[
+    str | None,
+    Option(Text('Stands in for the clock: "2026-12-21 10:15".', "以此作为当前时间，如“2026-12-21 10:15”。"), "MOMENT"),
+]
+Everything = Annotated[bool, Option(Text("List everything, however long.", "全部列出，不省略。"), flag="--all")]
+Json = Annotated[bool, Option(Text("Print only JSON.", "只输出 JSON。"))]
+Lang = Annotated[Language | None, Option(Text("Default: the locale's.", "显示语言。默认随系统。"))]
 OUT = Path("out")
 
 

@@ -28,17 +28,38 @@ def forecast(
     days: Days = None,
     out: Out = OUT,
     fund: Funds = None,
-    keep_going: Annotated[bool, Option(help="Forecast the funds that errors do not touch.")] = False,
-    fail_on: Annotated[Level | None, Option(help="Exit 1 on an alert at or above this level.")] = None,
-    report: Annotated[bool, Option(help="Also write the page and the workbook.")] = False,
-    no_cache: Annotated[bool, Option(help="Read every file afresh. So does CASHFLOW_NO_CACHE=1.")] = False,
+    keep_going: Annotated[
+        bool, Option(Text("Forecast the funds that errors do not touch.", "台账有错时，仍预测未受影响的产品。"))
+    ] = False,
+    fail_on: Annotated[
+        Level | None,
+        Option(
+            Text(
+                "Exit 1 on an alert at or above this level.",
+                "有该级别及以上的预警时，退出码为 1：“critical”为紧急，“warning”为提示。",
+            )
+        ),
+    ] = None,
+    report: Annotated[bool, Option(Text("Also write the page and the workbook.", "同时生成网页和头寸表。"))] = False,
+    no_cache: Annotated[
+        bool,
+        Option(
+            Text(
+                "Read every file afresh. So does CASHFLOW_NO_CACHE=1.",
+                "不用缓存，重新读取全部文件。也可设置 CASHFLOW_NO_CACHE=1。",
+            )
+        ),
+    ] = False,
     notify: Notify = None,
     now: Now = None,
     everything: Everything = False,
     json: Json = False,
     lang: Lang = None,
 ) -> int:
-    """The morning run: who will be short, by how much, by when and why."""
+    """The morning run: who will be short, by how much, by when and why.
+
+    早间头寸预测：哪些产品有缺口，缺多少，何时须补足，原因是什么。
+    """
     from cashflow.gather import gather_flows, open_book
     from cashflow.publish import publish
     from cashflow.report.grounds import verdict
@@ -94,15 +115,18 @@ def forecast(
 
 
 def explain(
-    fund: Annotated[str, Argument(metavar="FUND", help="The fund's code.")],
-    date: Annotated[str | None, Option(metavar="DATE", help="Show only this day.")] = None,
+    fund: Annotated[str, Argument(Text("The fund's code.", "产品代码。"), "FUND")],
+    date: Annotated[str | None, Option(Text("Show only this day.", "只显示这一天。"), "DATE")] = None,
     as_of: StoredDay = None,
     out: Out = OUT,
     everything: Everything = False,
     json: Json = False,
     lang: Lang = None,
 ) -> None:
-    """One fund's ladder, with each movement's rule and basis, down to file and line."""
+    """One fund's ladder, with each movement's rule and basis, down to file and line.
+
+    单个产品的头寸明细：各时点余额，每笔收付的规则、依据和来源行。
+    """
     from cashflow.report.terminal.explain import Explanation
     from cashflow.store.day import read_covering
 
@@ -119,7 +143,10 @@ def explain(
 
 
 def report(as_of: StoredDay = None, out: Out = OUT, lang: Lang = None) -> None:
-    """Write a forecast's page (HTML) and cash sheet (头寸表, xlsx) beside its tables."""
+    """Write a forecast's page (HTML) and cash sheet (头寸表, xlsx) beside its tables.
+
+    为已有的预测生成网页和头寸表。
+    """
     from cashflow.report.files import NAMES, write_report
     from cashflow.store.day import forecast_days, read_day
     from cashflow.store.folder import replace_file, writing

@@ -20,7 +20,9 @@ from cashflow.terms.profile_files import built_in_profiles
 from cashflow.terms.rules import Profile
 from cashflow.terms.timing import Timing
 
-OwnBook = Annotated[Path | None, Option(metavar="BOOK", help="Use this book's profiles and calendar.")]
+OwnBook = Annotated[
+    Path | None, Option(Text("Use this book's profiles and calendar.", "使用该台账自己的托管条款和日历。"), "BOOK")
+]
 
 
 def _load(book: Path | None) -> tuple[Mapping[str, Profile], Calendars]:
@@ -44,14 +46,25 @@ def _type(spelt: str) -> FundType:
 
 
 def terms(
-    profile: Annotated[str | None, Argument(metavar="[PROFILE]", help="Or a type. Default: how each differs.")] = None,
-    fund_type: Annotated[str | None, Option(flag="--type", metavar="TYPE", help="For a fund of this type.")] = None,
+    profile: Annotated[
+        str | None,
+        Argument(
+            Text("Or a type. Default: how each differs.", "托管条款或产品类型。不填则列出各自与标准条款的差异。"),
+            "[PROFILE]",
+        ),
+    ] = None,
+    fund_type: Annotated[
+        str | None, Option(Text("For a fund of this type.", "按该产品类型显示。"), "TYPE", flag="--type")
+    ] = None,
     book: OwnBook = None,
-    date: Annotated[str | None, Option(metavar="DATE", help="Default: today.")] = None,
+    date: Annotated[str | None, Option(Text("Default: today.", "默认为今天。"), "DATE")] = None,
     json: Json = False,
     lang: Lang = None,
 ) -> None:
-    """The rules in force, by custodian and fund type, each with its basis and clause."""
+    """The rules in force, by custodian and fund type, each with its basis and clause.
+
+    按托管行和产品类型列出现行交收规则及其依据。
+    """
     profiles, day = _load(book)[0], common.read_date(date, "--date") or beijing().date()
     asked = profile
     if profile and profile not in profiles and not fund_type and type_named(profile):
@@ -76,13 +89,16 @@ def terms(
 
 
 def calendar(
-    start: Annotated[str | None, Option(flag="--from", metavar="DATE", help="Default: today.")] = None,
-    days: Annotated[int, Option(between=(1, 3660), metavar="N", help="Calendar days to show.")] = 21,
+    start: Annotated[str | None, Option(Text("Default: today.", "默认为今天。"), "DATE", flag="--from")] = None,
+    days: Annotated[int, Option(Text("Calendar days to show.", "显示的自然日天数。"), "N", between=(1, 3660))] = 21,
     book: OwnBook = None,
     json: Json = False,
     lang: Lang = None,
 ) -> None:
-    """Open days, when Connect trades pay and receive, and which years are confirmed."""
+    """Open days, when Connect trades pay and receive, and which years are confirmed.
+
+    交易日历：各市场开市日、港股通收付款时间，以及哪些年份已确认。
+    """
     profiles, calendars = _load(book)
     first = common.read_date(start, "--from") or beijing().date()
     records = reference.calendar_records(Timing(profiles["standard"], calendars, first), first, days)

@@ -14,11 +14,13 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, NamedTuple, get_args
 
+from cashflow.core.text import Text
+
 Command = Callable[..., int | None]  # It returns the exit status.
 
 
 class Option(NamedTuple):
-    help: str
+    help: Text
     metavar: str | None = None
     flag: str | None = None  # Default: from the parameter's name.
     envvar: str | None = None
@@ -26,7 +28,7 @@ class Option(NamedTuple):
 
 
 class Argument(NamedTuple):
-    help: str
+    help: Text
     metavar: str
 
 
@@ -54,6 +56,11 @@ class Parameter(NamedTuple):
         if not (text.isascii() and text.isdigit() and low <= int(text) <= high):
             raise ValueError(text)
         return int(text)
+
+
+def summary(command: Command) -> Text:
+    """A command's docstring has two paragraphs: English, then Chinese."""
+    return Text(*inspect.cleandoc(command.__doc__ or "").split("\n\n"))
 
 
 def parameters(command: Command) -> list[Parameter]:

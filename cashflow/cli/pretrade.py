@@ -14,31 +14,64 @@ from cashflow.core.errors import CashflowError, Invalid, Problem
 from cashflow.core.text import Text
 from cashflow.report.terminal import decisions as views
 
-OrderId = Annotated[str, Argument("The id that it was reserved under.", "ORDER_ID")]
+OrderId = Annotated[str, Argument(Text("The id that it was reserved under.", "冻结时所用的指令编号。"), "ORDER_ID")]
 _LEAST_TOKEN = 16
 
 
 def check(
     out: Out = OUT,
-    fund: Annotated[str | None, Option("The fund's code.", "F")] = None,
-    market: Annotated[str | None, Option("SH, SZ, BJ, HK, IB or OTC.", "M")] = None,
-    product: Annotated[str | None, Option("stock, fund, bond, repo or deposit.", "P")] = None,
-    side: Annotated[str | None, Option("buy, sell, lend or borrow.", "S")] = None,
-    amount: Annotated[str | None, Option("Before fees; in HKD for HK.", "X")] = None,
-    fees: Annotated[str | None, Option("Default: estimated.", "X")] = None,
-    fx_rate: Annotated[str | None, Option("CNY per HKD. Default: the book's, against the fund.", "X")] = None,
-    rate: Annotated[str | None, Option("Percent a year.", "X")] = None,
-    tenor: Annotated[str | None, Option("Calendar days.", "N")] = None,
-    settlement: Annotated[str | None, Option("net, t0, t0_recall, dvp or t1.", "S")] = None,
-    settle_date: Annotated[str | None, Option("The first settlement.", "DATE")] = None,
-    settle_time: Annotated[str | None, Option("The order's own time of payment.", "HH:MM")] = None,
-    orders: Annotated[Path | None, Option("A basket, as CSV or JSON: all or nothing.", "FILE")] = None,
-    reserve: Annotated[str | None, Option("Hold the cash under this id, if it passes.", "ORDER_ID")] = None,
+    fund: Annotated[str | None, Option(Text("The fund's code.", "产品代码。"), "FUND")] = None,
+    market: Annotated[
+        str | None,
+        Option(Text("SH, SZ, BJ, HK, IB or OTC.", "上交所、深交所、北交所、港股通、银行间或场外。"), "MARKET"),
+    ] = None,
+    product: Annotated[
+        str | None, Option(Text("stock, fund, bond, repo or deposit.", "股票、基金、债券、回购或存款。"), "PRODUCT")
+    ] = None,
+    side: Annotated[
+        str | None, Option(Text("buy, sell, lend or borrow.", "买入、卖出、逆回购、正回购或存入。"), "SIDE")
+    ] = None,
+    amount: Annotated[
+        str | None, Option(Text("Before fees; in HKD for HK.", "委托金额，不含费用；港股通为港元。"), "AMOUNT")
+    ] = None,
+    fees: Annotated[str | None, Option(Text("Default: estimated.", "交易费用。默认按费率估算。"), "AMOUNT")] = None,
+    fx_rate: Annotated[
+        str | None,
+        Option(
+            Text(
+                "CNY per HKD. Default: the book's, against the fund.",
+                "每港元折人民币。默认按台账汇率，并向不利方向浮动。",
+            ),
+            "RATE",
+        ),
+    ] = None,
+    rate: Annotated[str | None, Option(Text("Percent a year.", "年利率的百分数，如 1.85。"), "PERCENT")] = None,
+    tenor: Annotated[str | None, Option(Text("Calendar days.", "期限（自然日）。"), "N")] = None,
+    settlement: Annotated[
+        str | None, Option(Text("net, t0, t0_recall, dvp or t1.", "净额、T+0、T+1、日间提回或 DVP。"), "SETTLEMENT")
+    ] = None,
+    settle_date: Annotated[str | None, Option(Text("The first settlement.", "首期交收日。"), "DATE")] = None,
+    settle_time: Annotated[
+        str | None, Option(Text("The order's own time of payment.", "该笔单独约定的交收时间。"), "HH:MM")
+    ] = None,
+    orders: Annotated[
+        Path | None,
+        Option(
+            Text("A basket, as CSV or JSON: all or nothing.", "篮子指令文件（CSV 或 JSON）。有一条不通过即整篮拒绝。"),
+            "FILE",
+        ),
+    ] = None,
+    reserve: Annotated[
+        str | None, Option(Text("Hold the cash under this id, if it passes.", "通过后以此编号冻结头寸。"), "ORDER_ID")
+    ] = None,
     now: Now = None,
     json: Json = False,
     lang: Lang = None,
 ) -> int:
-    """Can this fund pay for this order? Exit 0 accepts, 1 rejects."""
+    """Can this fund pay for this order? Exit 0 accepts, 1 rejects.
+
+    事前头寸检查：产品的头寸够不够这条指令。退出码 0 为通过，1 为拒绝。
+    """
     from cashflow.gate.gate import Gate
 
     order = {"fund": fund, "market": market, "product": product, "side": side, "amount": amount, "fees": fees}
@@ -76,13 +109,19 @@ def _show(holds: list[Any], json: Any, lang: Lang) -> None:
 
 def fill(
     order_id: OrderId,
-    amount: Annotated[str | None, Option("The total filled so far. Default: all of it.", "X")] = None,
+    amount: Annotated[
+        str | None,
+        Option(Text("The total filled so far. Default: all of it.", "累计成交金额。默认为全部成交。"), "AMOUNT"),
+    ] = None,
     out: Out = OUT,
     now: Now = None,
     json: Json = False,
     lang: Lang = None,
 ) -> None:
-    """Make a hold firm."""
+    """Make a hold firm.
+
+    登记已冻结指令的成交。
+    """
     from cashflow.gate.gate import Gate
 
     with Gate(out) as gate:
@@ -91,7 +130,10 @@ def fill(
 
 
 def release(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = False, lang: Lang = None) -> None:
-    """Drop what is not filled of a hold."""
+    """Drop what is not filled of a hold.
+
+    解冻指令的未成交部分。
+    """
     from cashflow.gate.gate import Gate
 
     with Gate(out) as gate:
@@ -100,7 +142,10 @@ def release(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = Fal
 
 
 def available(fund: Funds = None, out: Out = OUT, now: Now = None, json: Json = False, lang: Lang = None) -> None:
-    """How much can each fund buy or lend today? The largest order that a check would accept."""
+    """How much can each fund buy or lend today? The largest order that a check would accept.
+
+    各产品今日买入和逆回购的最大可委托金额。
+    """
     from cashflow.gate.gate import Gate
 
     with Gate(out) as gate:
@@ -112,7 +157,10 @@ def available(fund: Funds = None, out: Out = OUT, now: Now = None, json: Json = 
 
 
 def void(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = False, lang: Lang = None) -> None:
-    """Undo a fill that was reported in error."""
+    """Undo a fill that was reported in error.
+
+    撤销误报的成交。
+    """
     from cashflow.gate.gate import Gate
 
     with Gate(out) as gate:
@@ -121,13 +169,19 @@ def void(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = False,
 
 
 def holds(
-    log: Annotated[bool, Option(help="Show every hold, fill, release and refusal, in order.")] = False,
+    log: Annotated[
+        bool,
+        Option(Text("Show every hold, fill, release and refusal, in order.", "按时间列出每次冻结、成交、解冻和拒绝。")),
+    ] = False,
     out: Out = OUT,
     now: Now = None,
     json: Json = False,
     lang: Lang = None,
 ) -> None:
-    """List the day's holds, and earlier fills that the book does not have yet."""
+    """List the day's holds, and earlier fills that the book does not have yet.
+
+    列出当日的冻结，以及此前已成交但未入台账的指令。
+    """
     from cashflow.gate.gate import Gate
     from cashflow.gate.holds import Holds
 
@@ -146,12 +200,23 @@ def holds(
 
 def serve(
     out: Out = OUT,
-    host: Annotated[str, Option(help="Any address but loopback needs CASHFLOW_TOKEN.")] = "127.0.0.1",
-    port: Annotated[int, Option("0 takes a free one.", between=(0, 65535))] = 8720,
+    host: Annotated[
+        str,
+        Option(
+            Text("Any address but loopback needs CASHFLOW_TOKEN.", "监听地址。非本机回环地址须设置 CASHFLOW_TOKEN。"),
+            "HOST",
+        ),
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, Option(Text("0 takes a free one.", "监听端口。填 0 则自动选择。"), "PORT", between=(0, 65535))
+    ] = 8720,
     now: Now = None,
     lang: Lang = None,
 ) -> int:
-    """Answer checks over HTTP. OpenAPI is at /openapi.json."""
+    """Answer checks over HTTP. OpenAPI is at /openapi.json.
+
+    以 HTTP 服务提供事前头寸检查。接口说明见 /openapi.json。
+    """
     try:
         import uvicorn
 

@@ -18,7 +18,10 @@ def reconcile(
     json: Json = False,
     lang: Lang = None,
 ) -> None:
-    """Compare each earlier forecast's closing balances with the book's actual ones."""
+    """Compare each earlier forecast's closing balances with the book's actual ones.
+
+    事后核对：将此前各次预测的日终余额与实际余额对比。
+    """
     import polars as pl
 
     from cashflow.advice.reconcile import TABLES, Made, Reconciler

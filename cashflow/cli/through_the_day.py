@@ -11,6 +11,7 @@ from cashflow.cli.options import Argument, Option
 from cashflow.core.clock import beijing
 from cashflow.core.money import plain, show
 from cashflow.core.names import STATES
+from cashflow.core.text import Text
 
 
 class Marking(StrEnum):
@@ -20,7 +21,9 @@ class Marking(StrEnum):
 
 
 def payments(
-    date: Annotated[str | None, Option(metavar="DATE", help="Which day. Default: the forecast's first.")] = None,
+    date: Annotated[
+        str | None, Option(Text("Which day. Default: the forecast's first.", "查看哪一天。默认为预测日。"), "DATE")
+    ] = None,
     fund: Funds = None,
     as_of: StoredDay = None,
     out: Out = OUT,
@@ -28,7 +31,10 @@ def payments(
     json: Json = False,
     lang: Lang = None,
 ) -> None:
-    """The day's payment list (划款清单) in order of cut-off, then the receipts to watch for."""
+    """The day's payment list (划款清单) in order of cut-off, then the receipts to watch for.
+
+    当日划款清单（按指令截止时间排序），以及须留意到账的收款。
+    """
     from cashflow.gate.marking import with_later_marks
     from cashflow.report.terminal.payment_list import show_payments
     from cashflow.store.day import read_covering
@@ -46,14 +52,25 @@ def payments(
 
 
 def mark(
-    key: Annotated[str, Argument(metavar="KEY", help='As "cashflow payments" lists it.')],
-    state: Annotated[Marking, Argument(metavar="settled|late|clear", help="clear withdraws a mark.")],
+    key: Annotated[
+        str, Argument(Text('As "cashflow payments" lists it.', "“cashflow payments”列出的收付编号。"), "KEY")
+    ],
+    state: Annotated[
+        Marking,
+        Argument(
+            Text("clear withdraws a mark.", "“settled”为已交收，“late”为逾期，“clear”为撤回标记。"),
+            "settled|late|clear",
+        ),
+    ],
     out: Out = OUT,
     now: Now = None,
     json: Json = False,
     lang: Lang = None,
 ) -> None:
-    """Record what the desk has learnt by telephone. It never overrules the bank."""
+    """Record what the desk has learnt by telephone. It never overrules the bank.
+
+    记录电话确认的交收情况。与银行记录不符时，以银行为准。
+    """
     from cashflow.gate import marking
 
     effect = marking.mark(out, key.strip(), str(state), beijing(now))

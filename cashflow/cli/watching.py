@@ -19,26 +19,68 @@ if TYPE_CHECKING:
     from cashflow.book.book import Book
     from cashflow.store.day import Day
 
-_SERVICES = "wecom, dingtalk, feishu, webhook or email"
-Notify = Annotated[list[str] | None, Option(metavar="SERVICE", help=f"Tell {_SERVICES} what changed. Repeatable.")]
+_SERVICES = Text(
+    "wecom, dingtalk, feishu, webhook or email",
+    "企业微信（wecom）、钉钉（dingtalk）、飞书（feishu）、自定义地址（webhook）或邮件（email）",
+)
+Notify = Annotated[
+    list[str] | None,
+    Option(
+        Text(f"Tell {_SERVICES.en} what changed. Repeatable.", f"将变化推送到{_SERVICES.zh}。可多次指定。"), "SERVICE"
+    ),
+]
 
 
 def watch(
     book: BookPath,
-    as_of: Annotated[str | None, Option(metavar="DATE", help="Stay on this date. Default: follow today.")] = None,
+    as_of: Annotated[
+        str | None,
+        Option(Text("Stay on this date. Default: follow today.", "固定预测日。默认每天自动切换到当天。"), "DATE"),
+    ] = None,
     days: Days = None,
     out: Out = OUT,
     notify: Notify = None,
-    poll: Annotated[bool, Option(help="List the files every two seconds, as a network drive needs.")] = False,
+    poll: Annotated[
+        bool,
+        Option(
+            Text(
+                "List the files every two seconds, as a network drive needs.",
+                "每两秒查看一次文件。台账在网络驱动器上时须加此项。",
+            )
+        ),
+    ] = False,
     settle: Annotated[
-        int, Option(metavar="SECONDS", help="How long the files must be still before a run.", between=(0, 600))
+        int,
+        Option(
+            Text("How long the files must be still before a run.", "文件停止变动多少秒后才重新预测。"),
+            "SECONDS",
+            between=(0, 600),
+        ),
     ] = 2,
-    keep_going: Annotated[bool, Option(help="Forecast the funds that errors do not touch.")] = False,
-    no_cache: Annotated[bool, Option(help="Read every file afresh. So does CASHFLOW_NO_CACHE=1.")] = False,
-    now: Annotated[str | None, Option(metavar="MOMENT", help='Start the clock at this: "2026-12-21 10:15".')] = None,
+    keep_going: Annotated[
+        bool, Option(Text("Forecast the funds that errors do not touch.", "台账有错时，仍预测未受影响的产品。"))
+    ] = False,
+    no_cache: Annotated[
+        bool,
+        Option(
+            Text(
+                "Read every file afresh. So does CASHFLOW_NO_CACHE=1.",
+                "不用缓存，重新读取全部文件。也可设置 CASHFLOW_NO_CACHE=1。",
+            )
+        ),
+    ] = False,
+    now: Annotated[
+        str | None,
+        Option(
+            Text('Start the clock at this: "2026-12-21 10:15".', "从该时刻开始计时，如“2026-12-21 10:15”。"), "MOMENT"
+        ),
+    ] = None,
     lang: Lang = None,
 ) -> None:
-    """Keep the forecast and a live page current all day, until it is stopped."""
+    """Keep the forecast and a live page current all day, until it is stopped.
+
+    盘中持续监控：文件一有变动即重新预测并刷新网页，直至停止。
+    """
     from cashflow.watch.stopping import Stop
 
     def say(text: Text, tone: str = "plain") -> None:
@@ -73,8 +115,13 @@ def watch(
     say(Text("Stopped.", "已停止。"))
 
 
-def notify(service: Annotated[str, Argument(metavar="SERVICE", help=f"{_SERVICES}.")], lang: Lang = None) -> int:
-    """Send a test message, to try an address before the day depends on it."""
+def notify(
+    service: Annotated[str, Argument(Text(f"{_SERVICES.en}.", f"{_SERVICES.zh}。"), "SERVICE")], lang: Lang = None
+) -> int:
+    """Send a test message, to try an address before the day depends on it.
+
+    发送一条测试消息，确认通知地址可用。
+    """
     from cashflow.watch.notifier import Notifier, trial_news
 
     if not _delivered(Notifier([service], None).tell(trial_news(beijing(), common.language(lang))), lang):
