@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from cashflow.core.clock import beijing
 from cashflow.gather import gather_flows, open_book
 from cashflow.publish import publish
 from cashflow.run import Desk, Run
@@ -17,8 +18,8 @@ from cashflow.run import Desk, Run
 class Forecast:
     """The output tables, as polars frames. Get one from `cashflow.forecast`."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, run: Run, now: datetime | None = None) -> None:
+        self._run, self._now = run, now
         tables = run.day.tables
         self.as_of: date = run.day.as_of
         self.positions: pl.DataFrame = tables["positions"]
@@ -47,7 +48,7 @@ class Forecast:
         return Path(out) / self.as_of.isoformat()
 
     def _with(self, desk: Desk) -> Run:
-        return Run(self._run.flows, desk) if desk.holds is None or any(desk) else self._run
+        return Run(self._run.flows, desk, self._now) if desk.holds is None or any(desk) else self._run
 
     def __repr__(self) -> str:
         return f"<Forecast as of {self.as_of}: {self.funds.height} funds, {self.alerts.height} alerts>"
@@ -59,9 +60,12 @@ def forecast(
     days: int | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
+    now: datetime | str | None = None,
 ) -> Forecast:
     """Forecasts a book: a folder, or a mapping of table names to frames.
 
-    `settings` takes the keys of `book.toml`, and outranks it. A book with errors raises `BookError`.
+    `settings` takes the keys of `book.toml`, and outranks it. `now` stands in for the clock, in Beijing time.
+    A book with errors raises `BookError`.
     """
-    return Forecast(Run(gather_flows(open_book(book, as_of, days, settings=settings))))
+    moment = None if now is None else beijing(now)
+    return Forecast(Run(gather_flows(open_book(book, as_of, days, moment, settings)), now=moment), moment)

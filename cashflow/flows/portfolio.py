@@ -100,19 +100,21 @@ def brought_forward(held: Held, later: pl.DataFrame) -> pl.DataFrame:
 
 
 def _less_sales(rows: pl.DataFrame, sales: pl.DataFrame) -> pl.DataFrame:
-    """A sale that names no security of the holdings is taken from all that it could have been, in proportion."""
-    named = sales.join(rows, on=_SECURITY, how="semi")
-    unnamed = sales.filter(pl.col("code").is_null())
-    for sold, key in ((named, _SECURITY), (unnamed, ["fund", "market", "product"])):
-        totals = sold.group_by(key).agg(sold=pl.sum("yuan"), sold_size=pl.sum("size"))
-        rows = rows.join(totals, on=key, how="left", maintain_order="left")
-        by_size = pl.col("sold_size") / pl.sum("quantity").over(key) if key is _SECURITY else pl.lit(None)
-        share = (
-            pl.when(by_size.is_finite() & (by_size > 0))
-            .then(by_size)
-            .otherwise(pl.col("sold") / pl.sum("value").over(key))
-        )
-        kept = (1 - share.fill_null(0).fill_nan(0)).clip(0, 1)
-        rows = rows.with_columns((pl.col("value", "quantity") * kept).round().cast(pl.Int64)).drop("sold", "sold_size")
+    """A sale that names no security is taken, in proportion, from all that it could have been."""
+    size, value = pl.col("sold_size") / pl.sum("quantity").over(_SECURITY), pl.sum("value").over(_SECURITY)
+    share = pl.when(size.is_finite() & (size > 0)).then(size).otherwise(pl.col("sold") / value)
+    rows = _less(rows, sales, _SECURITY, share)
+    kind, tradable = ["fund", "market", "product"], pl.col("suspended").ne_missing("yes")
+    share = pl.when(tradable).then(pl.col("sold") / pl.col("value").filter(tradable).sum().over(kind))
+    rows = _less(rows, sales.filter(pl.col("code").is_null()), kind, share)
     rows = rows.with_columns(pl.col("pledged").clip(upper_bound=pl.col("quantity")))
     return rows.filter((pl.col("value") > 0) | (pl.col("quantity") > 0))
+
+
+def _less(rows: pl.DataFrame, sales: pl.DataFrame, key: list[str], share: pl.Expr) -> pl.DataFrame:
+    if sales.is_empty():
+        return rows
+    totals = sales.group_by(key).agg(sold=pl.sum("yuan"), sold_size=pl.sum("size"))
+    rows = rows.join(totals, on=key, how="left", maintain_order="left")
+    kept = (1 - share.fill_null(0).fill_nan(0)).clip(0, 1)
+    return rows.with_columns((pl.col("value", "quantity") * kept).round().cast(pl.Int64)).drop("sold", "sold_size")

@@ -1,0 +1,65 @@
+"""Coupons are quantity times the schedule, and never add to the same receipt from elsewhere."""
+
+import pytest
+
+from tests.funds.parts import M, bond, events, holdings, run, trades
+from tests.support import ladder, refusal
+
+HELD = holdings(bond(10 * M))
+
+
+def schedule(*rows):
+    return "\n".join(["security,market,date,interest,principal", *rows])
+
+
+PAYS = schedule("019901,,2026-12-10,3,")
+
+
+def total(result):
+    return result.movements["amount"].sum()
+
+
+def test_interbank_pays_at_the_close_and_the_exchange_with_its_net(tmp_path):
+    held = holdings(bond(10 * M), bond(2 * M, "SH", code="019902"))
+    coupons = schedule("019901,,2026-12-10,3,", "019902.SH,,2026-12-12,2.5,100", "019903,,2026-12-10,9,")
+    result = run(tmp_path, holdings=held, coupons=coupons)
+    assert ladder(result) == ["12-10 17:00 300000.00", "12-14 10:00 2050000.00"]
+
+
+def test_a_bond_that_has_been_sold_pays_nothing(tmp_path):
+    sold = trades(f"2026-12-07,IB,bond,sell,{4 * M},0,,,t0,019901,40000")
+    assert ladder(run(tmp_path, holdings=HELD, coupons=PAYS, trades=sold))[-1] == "12-10 17:00 180000.00"
+
+
+@pytest.mark.parametrize(
+    ("typed", "comes"),
+    [
+        ("2026-12-10,coupon,300000", 300_000),
+        ("2026-12-10,coupon,240000", 240_000),  # Net of tax.
+        ("2026-12-11,coupon,300000", 300_000),
+        ("2026-12-09,coupon,100000,019901 付息", 100_000),
+        ("2026-12-17,coupon,300000", 600_000),  # A week off, it is another bond's.
+    ],
+)
+def test_the_same_receipt_in_events_counts_once(tmp_path, typed, comes):
+    assert total(run(tmp_path, holdings=HELD, coupons=PAYS, events=events(typed))) == comes
+
+
+def test_one_row_may_be_two_bonds_coupons(tmp_path):
+    held, coupons = holdings(bond(10 * M), bond(5 * M, code="2")), schedule("019901,,2026-12-10,3,", "2,,2026-12-10,4,")
+    assert total(run(tmp_path, holdings=held, coupons=coupons, events=events("2026-12-10,coupon,500000"))) == 500_000
+
+
+def test_a_code_in_two_markets_pays_only_where_the_schedule_says(tmp_path):
+    held = holdings(bond(10 * M), bond(2 * M, "SH"))
+    assert total(run(tmp_path / "a", holdings=held, coupons=schedule("019901,SH,2026-12-10,3,"))) == 60_000
+    assert total(run(tmp_path / "b", holdings=held, coupons=PAYS)) == 0
+
+
+def test_a_row_that_two_vendors_give_counts_once(tmp_path):
+    files = {"coupons/a.csv": PAYS, "coupons/b.csv": schedule("019901,IB,2026-12-10,3,", "7,,2026-12-10,1,")}
+    assert total(run(tmp_path, holdings=HELD, files=files)) == 300_000
+
+
+def test_a_row_with_no_cash_is_an_error(tmp_path):
+    assert "coupons.csv:2" in refusal(tmp_path, holdings=HELD, coupons=schedule("019901,,2026-12-10,,"))

@@ -1,0 +1,93 @@
+"""For a fund that rolls its repo, a maturity is a line in the funding list, until time or room runs out."""
+
+import pytest
+
+from tests.funds.parts import NOW, M, bond, borrowed, codes, events, fund, gate_of, holdings, run, trades, valued
+from tests.support import cli, shortfalls
+
+ROLLS = {
+    "funds": fund("bond", "yes"),
+    "valuations": valued(short_gov_bonds=5 * M),
+    "holdings": holdings(bond(100 * M, ratio=90)),
+}
+TODAY, THURSDAY = borrowed("11-30", 20 * M, 7), borrowed("12-03", 10 * M, 7)
+
+
+def lines(result):
+    return [
+        f"{by:%m-%d %H:%M} {market} {amount}"
+        for by, market, amount in result.funding["act_by", "market", "amount"].rows()
+    ]
+
+
+def test_each_day_has_its_own_need_and_nothing_is_critical(tmp_path):
+    result = run(tmp_path, NOW, trades=trades(TODAY, THURSDAY), events=events("2026-12-15,fee,300"), **ROLLS)
+    assert lines(result) == ["12-07 15:00 IB 19000000.00", "12-10 15:00 IB 10000000.00", "12-14 15:00 IB 300.00"]
+    assert result.funding["room"].to_list() == [30 * M, 21 * M, 11 * M]  # 40% of net assets, less what is out.
+    assert set(codes(result)) == {"funding_need"}
+    assert result.positions["closing"][0] == -19 * M  # The ladder counts no borrowing that has not been dealt.
+
+
+def test_a_fund_that_does_not_say_so_is_short(tmp_path):
+    result = run(tmp_path, NOW, trades=trades(TODAY), **ROLLS | {"funds": fund("bond")})
+    assert (shortfalls(result), lines(result)) == (["12-07 15:00 19000000.00"], [])
+
+
+@pytest.mark.parametrize(("now", "short"), [("10:15", []), ("13:31", ["12-07 15:00 19000000.00"])])
+def test_it_turns_critical_when_time_is_short(tmp_path, now, short):
+    result = run(tmp_path, f"2026-12-07 {now}", trades=trades(TODAY, THURSDAY), **ROLLS)
+    assert shortfalls(result) == short
+    assert len(lines(result)) == 2
+
+
+def test_what_the_collateral_cannot_renew_is_critical_at_once(tmp_path):
+    result = run(tmp_path, NOW, trades=trades(TODAY), **ROLLS | {"holdings": holdings(bond(10 * M, ratio=90))})
+    assert (shortfalls(result), lines(result)) == (["12-07 15:00 10000000.00"], ["12-07 15:00 IB 9000000.00"])
+
+
+def test_a_payment_beyond_the_maturity_is_critical_at_once(tmp_path):
+    result = run(tmp_path, NOW, trades=trades(TODAY), events=events(f"2026-12-08,fee,{3 * M}"), **ROLLS)
+    assert shortfalls(result) == ["12-08 15:00 2000000.00"]
+
+
+def test_a_maturity_is_renewed_only_once(tmp_path):
+    dealt = trades(TODAY, borrowed("12-07", 20 * M, 28))
+    result = run(tmp_path, NOW, trades=dealt, events=events(f"2026-12-08,fee,{3 * M}"), **ROLLS)
+    assert (shortfalls(result), lines(result)) == (["12-08 15:00 2000000.00"], [])
+
+
+def test_an_exchange_maturity_is_renewed_on_its_clearing_day(tmp_path):
+    parts = ROLLS | {"holdings": holdings(bond(100 * M, "SH", 90))}
+    result = run(tmp_path, NOW, trades=trades(borrowed("12-02", 20 * M, 7, "SH")), **parts)
+    assert (lines(result), codes(result, "critical")) == (["12-09 15:30 SH 19000000.00"], [])
+
+
+def test_the_list_says_which_limit_was_not_judged(tmp_path):
+    result = run(tmp_path / "book", NOW, funds=ROLLS["funds"], trades=trades(TODAY))
+    assert result.funding.select("room", "unjudged").rows() == [(None, "limits collateral")]
+    out = cli("forecast", tmp_path / "book", "--out", tmp_path / "out", "--now", NOW).out
+    assert "With no holdings, collateral was not judged: 000001." in out
+    assert out.splitlines()[-1].startswith("No shortfall, but 1 borrowing to renew")
+
+
+def test_a_check_assumes_only_the_renewals_after_the_order_pays(tmp_path):
+    def buy(settlement):
+        order = {"fund": "000001", "market": "IB", "product": "bond", "side": "buy", "amount": "1000000"}
+        return gate.check(order | {"settlement": settlement}, NOW)
+
+    with gate_of(tmp_path, trades=trades(borrowed("12-01", 10 * M, 7)), **ROLLS) as gate:
+        assert (buy("t0").decision, "roll_assumed" in buy("t0").doubts) == ("accept", True)
+        assert (buy("t1").decision, buy("t1").headroom) == ("reject", 0)
+
+
+@pytest.mark.parametrize(("now", "status"), [("15:20", "conditional"), ("16:51", "too_late")])
+def test_after_the_cut_off_the_custodian_still_tries(tmp_path, now, status):
+    result = run(
+        tmp_path,
+        f"2026-12-07 {now}",
+        trades=trades("2026-12-04,SH,stock,buy,1,0"),
+        events=events(f"2026-12-08,ipo,{2 * M}"),
+    )
+    cure = result.cures.filter(route="borrow_interbank").row(0, named=True)
+    assert cure["after_cutoff"] == (status == "conditional")
+    assert cure["status"] == status or cure["act_date"].day == 8
