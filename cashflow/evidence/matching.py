@@ -6,17 +6,16 @@ import re
 from bisect import bisect_left
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import combinations
 from typing import NamedTuple
 
 from cashflow.evidence.items import Item
+from cashflow.evidence.sums import Sums
 from cashflow.flows.own_trades import plain_id
 
 _WORD = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
 _RETURNED = re.compile("退汇|退票")
-_TRIES = 200_000  # Sums tried for one fund and stretch. What is not matched by then stays unmatched, which is safe.
 _ROUND = 1_000_000  # Fen. Unrelated payments are often the same multiple of 10,000.00.
-_MOST_IN_A_SET = {2: 400, 3: 40, 4: 20, 5: 14, 6: 12}  # By a set's size: among how many it is sought.
+_CLOSE = 1000  # Very near is within one part in so many of a set's smallest member.
 
 
 class Line(NamedTuple):
@@ -45,8 +44,9 @@ def match(lines: Sequence[Line], items: Sequence[Item], stop: int, today_ends: i
     def read(lines: Sequence[Line], items: Sequence[Item]) -> Matched:
         return _Matcher(lines, items, stop, today_ends, tolerance).run()
 
-    found = read(lines, items)
-    if came_back := _came_back(lines, found.stray):
+    first = _Matcher(lines, items, stop, today_ends, tolerance)
+    found = first.run()
+    if came_back := _came_back(lines, [*found.stray, *first.guessed]):
         lines = [line for place, line in enumerate(lines) if place not in came_back]
         found = read(lines, items)
     if found.stray and any(item.at >= stop for item in found.seen):
@@ -56,10 +56,10 @@ def match(lines: Sequence[Line], items: Sequence[Item], stop: int, today_ends: i
     return found
 
 
-def _came_back(lines: Sequence[Line], stray: Sequence[Line]) -> set[int]:
-    """A credit of the size of an earlier debit is that payment returned, if it says so or matches nothing."""
+def _came_back(lines: Sequence[Line], unsure: Sequence[Line]) -> set[int]:
+    """A credit of the size of an earlier debit is that payment returned, if it says so or is nothing else for sure."""
     said = (line for line in lines if line.note and _RETURNED.search(line.note))
-    credits, places = {line for line in (*stray, *said) if line.amount > 0}, set[int]()
+    credits, places = {line for line in (*unsure, *said) if line.amount > 0}, set[int]()
     debits: dict[int, list[int]] = defaultdict(list)
     for place, line in enumerate(lines) if credits else ():
         if line.amount < 0:
@@ -71,10 +71,11 @@ def _came_back(lines: Sequence[Line], stray: Sequence[Line]) -> set[int]:
 
 class _Matcher:
     def __init__(self, lines: Sequence[Line], items: Sequence[Item], stop: int, ends: int, tolerance: int) -> None:
-        self._stop, self._ends, self._tolerance, self._tries = stop, ends, tolerance, _TRIES
+        self._stop, self._ends, self._tolerance, self._sums = stop, ends, tolerance, Sums()
         self.lines = dict(enumerate(lines))
         self.items = {item.key: item for item in sorted(items, key=self._turn)}
         self.seen: list[Item] = []
+        self.guessed: list[Line] = []  # Those that fit only within an estimate.
         self._inside: dict[str | None, set[str]] = defaultdict(set)
         for item in items:
             self._inside[item.net].add(item.key)
@@ -96,9 +97,10 @@ class _Matcher:
         due = item.at < self._stop
         return not due, item.at if due or item.amount > 0 else -item.at
 
-    def _take(self, items: Iterable[Item], places: Iterable[int]) -> None:
-        for place in places:
-            del self.lines[place]
+    def _take(self, items: Sequence[Item], places: Iterable[int]) -> None:
+        lines = [self.lines.pop(place) for place in places]
+        if abs(sum(line.amount for line in lines) - sum(item.amount for item in items)) > self._tolerance:
+            self.guessed += lines
         for item in items:
             self.seen.append(self.items.pop(item.key))
             for key in self._inside.pop(item.key, ()):
@@ -169,52 +171,47 @@ class _Matcher:
             if best is not None and abs(ordered[best][0] - item.amount) <= self._slack([item]):
                 self._take([item], [ordered.pop(best)[1]])
 
-    def _subset(self, target: int, slack: int, amounts: Sequence[int]) -> Sequence[int] | None:
-        """The positions of a few amounts that come to the target."""
-        self._tries -= len(amounts)
-        same_sign = [at for at, amount in enumerate(amounts) if amount * target > 0]
-        groups = [list(range(len(amounts))), same_sign]
-        alike = defaultdict(list)
-        for at in same_sign:
-            alike[amounts[at]].append(at)
-        groups += [places[: round(target / amount)] for amount, places in alike.items()]
-        for group in groups:
-            if len(group) > 1 and abs(sum(amounts[at] for at in group) - target) <= slack:
-                return group
-        ordered = sorted(range(len(amounts)), key=amounts.__getitem__)
-        values = [amounts[at] for at in ordered]
-        for size, most in _MOST_IN_A_SET.items():
-            for places in combinations(range(len(values)), size - 1) if len(values) <= most else ():
-                self._tries -= 1
-                rest = target - sum(values[at] for at in places)
-                last = bisect_left(values, rest - slack, places[-1] + 1)
-                if last < len(values) and values[last] <= rest + slack:
-                    return [ordered[at] for at in (*places, last)]
-        return None
+    def _miss(self, items: Sequence[Item], places: Sequence[int]) -> int | None:
+        """How far these lines are from these items, if they may be the same cash.
+
+        Among amounts of both signs some set always comes near, so such a set must come very near.
+        """
+        amounts = [*(item.amount for item in items), *(self.lines[place].amount for place in places)]
+        miss, slack = sum(amounts[len(items) :]) - sum(amounts[: len(items)]), self._slack(items)
+        lean = sum(item.lean for item in items)
+        if min(amounts) < 0 < max(amounts):
+            lean, slack = 0, min(slack, self._tolerance + min(map(abs, amounts)) // _CLOSE)
+        return abs(miss) if abs(miss - lean) <= slack - lean else None
+
+    def _take_nearest(self, readings: Iterable[tuple[Sequence[Item], Sequence[int]]]) -> None:
+        best = None
+        for items, places in readings:
+            if (miss := self._miss(items, places)) is not None and (best is None or miss < best[0]):
+                best = miss, items, places
+                if not miss:
+                    break
+        if best:
+            self._take(*best[1:])
 
     def split_payments(self) -> None:
         """One movement in several lines. A net's lines may run both ways."""
         for key in [item.key for item in self._todays()]:
             item = self.items.get(key)
-            if item and len(self.lines) > 1 and self._tries > 0:
+            if item and len(self.lines) > 1 and self._sums.can_try(len(self.lines)):
                 places = [p for p, line in self.lines.items() if item.is_net or line.amount * item.amount > 0]
-                self._tries -= len(self.lines)
-                if found := self._subset(item.amount, self._slack([item]), [self.lines[p].amount for p in places]):
-                    self._take([item], [places[at] for at in found])
+                sets = self._sums.near(item.amount, self._slack([item]), [self.lines[p].amount for p in places])
+                self._take_nearest(([item], [places[at] for at in found]) for found in sets)
 
     def merged_payments(self) -> None:
         """Several movements in one line."""
         for place, line in list(self.lines.items()):
-            if self._tries <= 0:
+            if not self._sums.can_try(3 * len(self.items)):
                 return
-            self._tries -= len(self.items)
-            for items in self._together():
-                slack = self._slack(items)
-                found = self._subset(line.amount, slack, [item.amount for item in items]) or ()
-                chosen = [items[at] for at in found]
-                if chosen and abs(sum(item.amount for item in chosen) - line.amount) <= self._slack(chosen):
-                    self._take(chosen, [place])
-                    break
+            self._take_nearest(
+                ([items[at] for at in found], [place])
+                for items in self._together()
+                for found in self._sums.near(line.amount, self._slack(items), [item.amount for item in items])
+            )
 
     def _together(self) -> Iterator[list[Item]]:
         """What a bank might post as one: a channel's flows, or else any that are due, or any of today."""
@@ -229,6 +226,5 @@ class _Matcher:
     def all_that_is_left(self) -> None:
         """The bank may cut the same cash in other ways."""
         due = [i for i in self.items.values() if i.at < self._stop and not i.window and i.net not in self.items]
-        total = sum(line.amount for line in self.lines.values())
-        if self.lines and due and abs(total - sum(item.amount for item in due)) <= self._slack(due):
-            self._take(due, list(self.lines))
+        if self.lines and due:
+            self._take_nearest([(due, list(self.lines))])
