@@ -118,8 +118,11 @@ class Run:
             "funds": layout.funds(findings, self.corrections.words),
             "payments": layout.payments(payment_list(book, ladder, self.corrections.marks, tied.debited)),
         }
+        # A cure must be enough on the check's own position, which lacks the unconfirmed receipts.
+        sure = hoped if trusting is ladder else balances.supposing(ladder, rolled.in_time_cash)
+        to_cure = short if sure is hoped else alerts.shortfalls(sure)
         cures = cure_records(
-            book, hoped, short, room, rolled.in_time, max(book.horizon.start, stamp_of(now) if now else 0)
+            book, sure, to_cure, room, rolled.in_time, max(book.horizon.start, stamp_of(now) if now else 0)
         )
         missed = (default._asdict() for default in defaults(book, hoped))
         for name, records in (("cures", cures), ("defaults", missed), ("funding", rolled.records)):

@@ -8,7 +8,7 @@ from typing import Annotated
 from cashflow.cli import common
 from cashflow.cli.common import OUT, Everything, Funds, Json, Lang, Now, Out, StoredDay
 from cashflow.cli.options import Argument, Option
-from cashflow.core.clock import beijing
+from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.money import plain, show
 from cashflow.core.names import STATES
 from cashflow.core.text import Text
@@ -27,6 +27,7 @@ def payments(
     fund: Funds = None,
     as_of: StoredDay = None,
     out: Out = OUT,
+    now: Now = None,
     everything: Everything = False,
     json: Json = False,
     lang: Lang = None,
@@ -35,16 +36,17 @@ def payments(
 
     当日划款清单（按指令截止时间排序），以及须留意到账的收款。
     """
-    from cashflow.gate.marking import with_later_marks
+    from cashflow.gate.payments_now import as_it_stands
+    from cashflow.ladder.payments import of_day
     from cashflow.report.terminal.payment_list import show_payments
     from cashflow.store.day import read_covering
 
     only = common.read_date(date, "--date")
-    day = read_covering(out, only, common.read_date(as_of, "--as-of"), ("payments", "funds", "positions"))
+    day = read_covering(out, only, common.read_date(as_of, "--as-of"), ("payments", "funds", "positions", "alerts"))
     day.needs("payments")
-    day = with_later_marks(day.only(fund) if fund else day, out)
+    day = as_it_stands(day.only(fund) if fund else day, out, stamp_of(beijing(now)))
     if json:
-        common.say_json(day.tables["payments"].filter(date=only or day.as_of).to_dicts())
+        common.say_json(day.tables["payments"].filter(of_day(only or day.as_of)).to_dicts())
         return
     screen = common.new_screen(lang)
     show_payments(screen, day, only or day.as_of, everything)
@@ -84,7 +86,6 @@ def mark(
         )
     else:
         screen.paragraph(screen.t(f"Withdrew the mark on {what}.", f"已撤回 {what} 的标记。"))
-    screen.paragraph(
-        screen.t("Checks count it at once, and the tables at the next run.", "事前检查立即生效；各表在下次运行时更新。")
-    )
+    en = "Checks and the payment list count it at once, and the tables at the next run."
+    screen.paragraph(screen.t(en, "事前检查和划款清单立即生效；各表在下次运行时更新。"))
     common.say(screen)

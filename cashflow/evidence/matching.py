@@ -41,18 +41,19 @@ def quoted(line: Line) -> set[str]:
 def match(lines: Sequence[Line], items: Sequence[Item], stop: int, today_ends: int, tolerance: int) -> Matched:
     """Items before `stop` are due. One that is due after `today_ends` is matched only to the fen, and only alone."""
 
-    def read(lines: Sequence[Line], items: Sequence[Item]) -> Matched:
-        return _Matcher(lines, items, stop, today_ends, tolerance).run()
+    def read(lines: Sequence[Line], items: Sequence[Item], sets_first: bool = False) -> Matched:
+        return _Matcher(lines, items, stop, today_ends, tolerance).run(sets_first)
 
     first = _Matcher(lines, items, stop, today_ends, tolerance)
     found = first.run()
     if came_back := _came_back(lines, [*found.stray, *first.guessed]):
         lines = [line for place, line in enumerate(lines) if place not in came_back]
         found = read(lines, items)
-    if found.stray and any(item.at >= stop for item in found.seen):
-        # A part of what was due may have been taken for something of the same size that is still to come.
-        as_planned = read(lines, [item for item in items if item.at < stop or item.window])
-        return found if as_planned.stray else as_planned
+    if found.stray and (first.guessed or any(item.at >= stop for item in found.seen)):
+        # A part of one movement may have been taken for another. Only a reading that leaves no line is better.
+        due = [item for item in items if item.at < stop or item.window]
+        others = (read(lines, some, sets_first=True) for some in (due, items))
+        return next((other for other in others if not other.stray), found)
     return found
 
 
@@ -80,11 +81,13 @@ class _Matcher:
         for item in items:
             self._inside[item.net].add(item.key)
 
-    def run(self) -> Matched:
+    def run(self, sets_first: bool = False) -> Matched:
         self.by_reference()
         self.by_amount(lambda item: item.at < self._stop and item.net is None)
         self.by_amount(lambda item: item.at < self._stop)
         self.by_amount(lambda _: True)
+        if sets_first:
+            self.split_payments()
         self.by_estimate()
         self.split_payments()
         self.merged_payments()

@@ -55,6 +55,7 @@ class Decision(_Answer):
     message: str
     message_zh: str
     doubts: list[str]
+    bank_at: str | None  # When the bank last spoke, if it has today.
 
     def __bool__(self) -> bool:
         return self.decision == "accept"
@@ -106,3 +107,4 @@ class Available(_Answer):
     lend_exchange: Decimal | None
     lend_interbank: Decimal | None
     doubts: list[str]
+    bank_at: str | None  # When the bank last spoke, if it has today.

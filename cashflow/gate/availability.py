@@ -73,4 +73,4 @@ class Routes:
             cash, doubts = standings.get(pays) or standings.setdefault(pays, position.at(self._minute, pays))
             figures[name] = to_decimal(headroom(cash, priced) if in_time and UNVERIFIED not in doubts else 0)
         said = {doubt for standing in standings.values() or [position.at(self._minute)] for doubt in standing.doubts}
-        return Available(fund=fund, doubts=sorted(said - {UNVERIFIED}), **figures)
+        return Available(fund=fund, doubts=sorted(said - {UNVERIFIED}), bank_at=position.bank_at, **figures)

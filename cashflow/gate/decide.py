@@ -33,7 +33,7 @@ def decide(order: Order, position: Position, now: datetime, before: Sequence[Pri
     except MarketClosed:
         market, day = order.shape.market, order.shape.trade_date
         text = Text(f"Rejected: {market} is shut on {day}.", f"拒绝：{MARKETS[market].zh} {day} 休市。")
-        return Judged(_doubted(_answer(order, "market_closed", text, nothing), doubts), None)
+        return Judged(_doubted(_answer(order, "market_closed", text, nothing), doubts, position), None)
     cutoff = position.pricer.cutoff(priced)
     if cutoff is not None and now > moment_of(cutoff):
         when = show_stamp(cutoff)
@@ -54,10 +54,11 @@ def decide(order: Order, position: Position, now: datetime, before: Sequence[Pri
         for earlier in (earlier for earlier in before if earlier.order.paying):
             cash.add(earlier.held_flows(earlier.order.amount, 0))
         answer = _pays(priced, cash)
-    return Judged(_doubted(answer, doubts), priced)
+    return Judged(_doubted(answer, doubts, position), priced)
 
 
-def _doubted(answer: Decision, doubts: list[str]) -> Decision:
+def _doubted(answer: Decision, doubts: list[str], position: Position) -> Decision:
+    answer.bank_at = position.bank_at
     answer.doubts = [doubt for doubt in doubts if doubt != UNVERIFIED]
     return answer
 

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.errors import Unavailable
@@ -19,7 +19,8 @@ from cashflow.core.text import Text
 from cashflow.flows.held import Hold, Seen
 from cashflow.flows.order import Order
 from cashflow.flows.plan import Shape
-from cashflow.ladder.corrections import CLEAR, Mark
+from cashflow.ladder.corrections import CLEAR, LATE, Mark
+from cashflow.ladder.marked import MarkEffect
 from cashflow.store.format_numbers import HOLDS_FORMAT, check_version
 
 T = TypeVar("T")
@@ -47,18 +48,6 @@ COMMIT;
 _HOLD = "SELECT terms, order_id, hkd_rate, filled_fen, released FROM holds"
 _NOTHING_SEEN = Seen(0, 0)
 _LIVE = "(day = :day OR (day < :day AND filled_fen > 0 AND last_day >= :since))"
-
-
-class MarkEffect(NamedTuple):
-    """A mark, with what it changes in the forecast that it was made on. So the next check needs no rerun."""
-
-    key: str
-    state: str
-    fund: str
-    amount: int
-    was_at: int | None  # When the forecast counts it, if it does.
-    now_at: int | None  # When it counts with the mark, if it does.
-    inside: str | None = None  # The date of the interbank net that it leaves.
 
 
 class Busy(Unavailable):
@@ -209,19 +198,17 @@ class Holds:
         }
         return {key: mark for key, mark in marks.items() if mark.state != CLEAR}
 
-    def mark_effects(
-        self, today: date, after: int, fund: str | None = None, key: str | None = None
-    ) -> list[MarkEffect]:
-        """Of one fund or one key, since an event."""
-        query = (
-            "SELECT detail FROM events WHERE seq > ? AND day <= ? AND action = 'mark' AND (fund = ? OR order_id = ?)"
-        )
-        rows = self._run(f"{query} ORDER BY seq", (after, str(today), fund, key))
-        return [MarkEffect(**json.loads(detail)) for (detail,) in rows]
+    def mark_effects(self, today: date, after: int, fund: str | None = None) -> list[MarkEffect]:
+        """Since an event. A mark of an earlier day was worked out on another forecast, so it counts only if late."""
+        query = "SELECT day, detail FROM events WHERE seq > ? AND day <= ? AND action = 'mark'"
+        rows = self._run(f"{query} AND fund = ifnull(?, fund) ORDER BY seq", (after, str(today), fund))
+        effects = ((day, MarkEffect(**json.loads(detail))) for day, detail in rows)
+        return [effect for day, effect in effects if day == str(today) or (effect.state == LATE and effect.amount > 0)]
 
-    def marks_since(self, today: date, after: int) -> dict[str, str]:
-        query = "SELECT order_id, detail FROM events WHERE seq > ? AND day = ? AND action = 'mark' ORDER BY seq"
-        return {key: json.loads(detail)["state"] for key, detail in self._run(query, (after, str(today)))}
+    def last_mark(self, today: date, key: str) -> MarkEffect | None:
+        query = "SELECT detail FROM events WHERE day <= ? AND action = 'mark' AND order_id = ? ORDER BY seq"
+        rows = self._run(query, (str(today), key))
+        return MarkEffect(**json.loads(rows[-1][0])) if rows else None
 
     def last_fill(self, today: date, order_id: str) -> Hold | None:
         found = self._holds("day <= ? AND order_id = ? AND filled_fen > 0 ORDER BY day DESC", (str(today), order_id))

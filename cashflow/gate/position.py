@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
+from cashflow.core.clock import time_of
 from cashflow.core.money import to_decimal
 from cashflow.flows.held import Hold, Portion, lots
 from cashflow.flows.order import Priced
 from cashflow.flows.own_trades import Matching
 from cashflow.gate.answers import HoldStatus
-from cashflow.gate.holds import Holds, MarkEffect
+from cashflow.gate.holds import Holds
 from cashflow.ladder.borrowing import Limits, Loan
-from cashflow.ladder.corrections import CLEAR
+from cashflow.ladder.marked import MarkEffect, without_unconfirmed
 from cashflow.ladder.renewal import maturing, unrenewed, within_room
 from cashflow.ladder.whatif import Cash
 from cashflow.store.gate_state import State
-from cashflow.terms.timing import Leg
 
 
 class Standing(NamedTuple):
@@ -37,12 +38,15 @@ class Position:
     """It applies only the holds that changed since it last looked, so a check does not slow as they grow."""
 
     def __init__(self, state: State, fund: str) -> None:
-        self.cash, self._doubts, self._dealt, self._awaited, self._stored_limits = state.forecast(fund)
+        self._state, self._fund, self.pricer = state, fund, state.pricer(fund)
+        self._start(())
+
+    def _start(self, marks: Sequence[MarkEffect]) -> None:
+        forecast = self._state.forecast(self._fund, marks)
+        self.cash, self._doubts, self._dealt, self._awaited, self._stored_limits, word = forecast
+        self.bank_at = None if word is None else time_of(word)
         self._borrowed: dict[tuple[date, str], list[Loan]] = {}
         self._renewed: dict[date, Cash | None] = {}
-        self._marked: dict[str, MarkEffect] = {}
-        self.pricer = state.pricer(fund)
-        self._state, self._fund = state, fund
         self._applied: dict[tuple[date, str], Portion] = {}
         self.seen = 0
 
@@ -53,7 +57,11 @@ class Position:
     def catch_up(self, holds: Holds, last_event: int) -> None:
         if last_event == self.seen:
             return
-        today = self._state.as_of
+        today, counted = self._state.as_of, self._state.last_event
+        if holds.mark_effects(today, max(self.seen, counted), self._fund):
+            # A mark changes the nets that the holds join, so they are all applied again.
+            self._start(holds.mark_effects(today, counted, self._fund))
+            vars(self).pop("matching", None)
         # A code that the forecast does not know is this fund's, spelt with other zeros.
         changed = [
             hold
@@ -74,22 +82,7 @@ class Position:
             self.cash.remove(lot.flows)
         for lot in lots(after, self.pricer):
             self.cash.add(lot.flows)
-        for effect in holds.mark_effects(today, max(self.seen, self._state.last_event), self._fund):
-            self._mark(effect)
         self.seen, self._renewed = last_event, {}
-
-    def _mark(self, effect: MarkEffect) -> None:
-        earlier = self._marked.get(effect.key)
-        was_at = earlier.now_at if earlier else effect.was_at
-        if was_at is not None and effect.inside and not earlier:
-            leg = Leg("interbank", date.fromisoformat(effect.inside), "other", effect.amount < 0)
-            self.cash.remove([(self.pricer.timing.route(leg), effect.amount)])
-        elif was_at is not None:
-            self.cash.move(was_at, -effect.amount)
-            self.cash.close_net(effect.key)
-        if effect.now_at is not None:
-            self.cash.move(effect.now_at, effect.amount)
-        self._marked[effect.key] = effect
 
     def _note_borrowing(self, hold: Hold, booked: int) -> None:
         """A borrowing takes room from the moment it is held. Only what is filled has a repayment to renew."""
@@ -130,14 +123,10 @@ class Position:
         It is without the receipts that have fallen due by now, and that neither the bank nor the desk has confirmed.
         """
         rolled = self._rolled_after(pays) if pays else None
-        kept = cash = rolled or self.cash
+        kept = rolled or self.cash
         doubts = [*self._doubts, "roll_assumed"] if rolled else self._doubts
-        for key, at, amount in self._awaited:
-            if at <= now and (key not in self._marked or self._marked[key].state == CLEAR):
-                cash, doubts = cash.copy() if cash is kept else cash, sorted({*doubts, "unconfirmed"})
-                cash.move(at, -amount)
-                cash.close_net(key)
-        return Standing(cash, doubts)
+        cash = without_unconfirmed(kept, self._awaited, now)
+        return Standing(cash, doubts if cash is kept else sorted({*doubts, "unconfirmed"}))
 
     def is_settled(self, hold: Hold) -> bool:
         """Whether the fund's balance already holds all that it did."""

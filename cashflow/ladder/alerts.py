@@ -177,18 +177,24 @@ def _overdue(book: Book, ladder: Ladder) -> list[Finding]:
 
 def _stale(book: Book, ladder: Ladder) -> list[Finding]:
     last: date = book.calendars.exchange.shift(book.as_of, -1)
-    return [
-        Finding(
-            "stale_balance",
-            book.code(fund),
-            book.as_of,
-            Text(
-                f"Its last balance is of {day}, not {last}. "
-                "The opening assumes that all cash since moved as booked, with no reserve reset.",
-                f"最新余额是 {day} 的，而非 {last}。日初余额假定此后的收付均已如期发生，且其间没有备付金调整。",
-            ),
+
+    def text(day: date, snapshot: int | None) -> Text:
+        if snapshot:
+            when = show_stamp(snapshot)
+            return Text(
+                f"It has no close, only a snapshot of {when}. All cash that was due by then is taken to be in that "
+                f"balance, and cannot be checked. Add the close of {last}.",
+                f"没有日终余额，只有 {when} 的日间余额。此前到期的收付均视为已含在其中，无法核对。"
+                f"请补充 {last} 的日终余额。",
+            )
+        return Text(
+            f"Its last balance is of {day}, not {last}. "
+            "The opening assumes that all cash since moved as booked, with no reserve reset.",
+            f"最新余额是 {day} 的，而非 {last}。日初余额假定此后的收付均已如期发生，且其间没有备付金调整。",
         )
-        for fund, day in book.funds.filter((pl.col("balance_date") < last) | pl.col("balance_at").is_not_null())
-        .select("fund", "balance_date")
-        .iter_rows()
+
+    stale = book.funds.filter((pl.col("balance_date") < last) | pl.col("balance_at").is_not_null())
+    return [
+        Finding("stale_balance", book.code(fund), book.as_of, text(day, snapshot))
+        for fund, day, snapshot in stale["fund", "balance_date", "balance_at"].iter_rows()
     ]

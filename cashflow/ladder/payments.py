@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from datetime import date
 
 import polars as pl
 
@@ -11,12 +12,13 @@ from cashflow.core.clock import DAY
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.corrections import DUE, SETTLED
 from cashflow.ladder.movements import IN_HORIZON, LATER, NEVER
+from cashflow.ladder.settlement import looked_up
 
 _SHARED = ("fund", "channel", "state", "counted", "at_bank")
 
 
 def payment_list(book: Book, ladder: Ladder, marks: Mapping[str, str], debited: Collection[str]) -> pl.DataFrame:
-    """Payments in order of their instruction's cut-off, then receipts. An interbank net is listed trade by trade."""
+    """An interbank net is listed trade by trade, since each trade needs its own instruction."""
     movements, inside = ladder.movements.all, ladder.movements.inside
     # An alert may ask for a mark on a payment past the horizon, so that one is listed too.
     asked = (pl.col("falls") == LATER) & pl.col("key").is_in(list(debited))
@@ -45,7 +47,19 @@ def payment_list(book: Book, ladder: Ladder, marks: Mapping[str, str], debited: 
         kind="main_kind",
         covered=short == 0,
         short=short,
-        mark=pl.col("key").replace_strict(dict(marks), default=None, return_dtype=pl.String) if marks else None,
+        mark=pl.coalesce(looked_up(name, marks, pl.String) for name in ("key", "net")),
         debited=pl.col("key").is_in(list(debited)) | pl.col("at_bank"),
-        cutoff=pl.when(paying).then(pl.min_horizontal("instruct_by", "at")).otherwise("at"),
-    ).sort("date", "direction", "cutoff", "fund", "key")
+    )
+
+
+def in_order(table: pl.DataFrame) -> pl.DataFrame:
+    """Each day's payments by their instruction's cut-off, or else by their own hour. Then its receipts."""
+    at = pl.col("date").dt.combine(pl.col("time").str.to_time("%H:%M"))
+    cutoff = pl.when(pl.col("direction") == "pay").then(pl.min_horizontal("instruct_by", at)).otherwise(at)
+    return table.sort("date", "direction", cutoff, "fund", "key")
+
+
+def of_day(day: date) -> pl.Expr:
+    """A day's list also has the later payments whose instruction must be sent on that day."""
+    to_instruct = (pl.col("instruct_by").dt.date() == day) & (pl.col("direction") == "pay") & (pl.col("date") > day)
+    return (pl.col("date") == day) | to_instruct

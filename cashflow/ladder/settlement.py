@@ -15,7 +15,7 @@ from cashflow.ladder.corrections import BANKED, DUE, LATE, SETTLED, Corrections
 STILL_TO_MOVE = pl.col("counted") & ~pl.col("at_bank")
 
 
-def _looked_up(column: str, values: Mapping[Any, object], dtype: type[pl.DataType]) -> pl.Expr:
+def looked_up(column: str, values: Mapping[Any, object], dtype: type[pl.DataType]) -> pl.Expr:
     return (
         pl.col(column).replace_strict(dict(values), default=None, return_dtype=dtype) if values else pl.lit(None, dtype)
     )
@@ -41,11 +41,9 @@ def with_states(book: Book, ledger: Ledger, movements: pl.DataFrame, corrections
     unconfirmed = receipt & (state == DUE) & at.is_between(start, word.clip(lower_bound=corrections.now or 0))
     withheld = pl.col("key").is_in(list(corrections.withheld))
     return (
-        rows.with_columns(
-            word=_looked_up("fund", words, pl.Int64), moved=_looked_up("key", corrections.moved, pl.Int64)
-        )
+        rows.with_columns(word=looked_up("fund", words, pl.Int64), moved=looked_up("key", corrections.moved, pl.Int64))
         .with_columns(
-            state=_looked_up("key", corrections.states, pl.String).fill_null(
+            state=looked_up("key", corrections.states, pl.String).fill_null(
                 pl.when(missed).then(pl.lit(LATE)).otherwise(usual)
             )
         )

@@ -95,10 +95,13 @@ class Cash:
         if at < self.stop:
             self._shift([], [(max(at, self.start), amount)], 1)
 
+    def net_named(self, key: str) -> str | None:
+        """The net that has this key, if an order can still join it."""
+        return next((net for net in self.nets if key.endswith(f"-{net_name(net)}")), None)
+
     def close_net(self, key: str) -> None:
         """If the key is a net's, no order can join that net any more."""
-        for net in [net for net in self.nets if key.endswith(f"-{net_name(net)}")]:
-            del self.nets[net]
+        self.nets.pop(self.net_named(key) or "", None)
 
     def remove(self, flows: Flows) -> None:
         self._shift(flows, [], -1)

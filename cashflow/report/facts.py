@@ -104,7 +104,9 @@ def shortfalls(day: Day) -> list[Shortfall]:
     found = []
     for alert in alerts:
         fund, at = alert["fund"], at_of(alert)
-        own = [cure for cure in cures[fund] if at_of(cure) == at]
+        # Without the unconfirmed receipts, which no cure counts on, the spell may begin sooner.
+        begins = max((at_of(cure) for cure in cures[fund] if at_of(cure) <= at), default=None)
+        own = [cure for cure in cures[fund] if at_of(cure) == begins]
         missed = [default for default in defaults[fund] if at <= at_of(default) < (alert["until"] or 2**62)]
         found.append(
             Shortfall(alert, at, moves.get(alert["movement_id"]), moves.get(alert["next_movement_id"]), own, missed)

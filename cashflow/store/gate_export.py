@@ -18,9 +18,10 @@ from cashflow.flows.held import Lot
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.borrowing import Limits
 from cashflow.ladder.corrections import DUE
+from cashflow.ladder.marked import Awaited
 from cashflow.ladder.states import cash_states
 from cashflow.store import gate_state
-from cashflow.store.gate_state import UNVERIFIED, Awaited, FundRecord
+from cashflow.store.gate_state import UNVERIFIED, FundRecord
 
 
 class Handover(NamedTuple):
@@ -54,6 +55,7 @@ def export(book: Book, ladder: Ladder, handover: Handover, folder: Path) -> None
         "last_event": handover.last_event,
     }
     awaited = defaultdict(list)
+    words = dict(ladder.starts.filter(pl.col("fund").is_in(handover.words))["fund", "at"].iter_rows())
     spoken = pl.col("fund").is_in(handover.words) & (pl.col("state") == DUE) & (pl.col("at") < book.horizon.start + DAY)
     for fund, *receipt in ladder.to_move.filter(spoken, pl.col("amount") > 0)["fund", *Awaited._fields].iter_rows():
         awaited[fund].append(receipt)
@@ -69,6 +71,7 @@ def export(book: Book, ladder: Ladder, handover: Handover, folder: Path) -> None
             "fills": fills,
             "limits": handover.limits(fund),
             "awaited": awaited.get(fund),
+            "word": words.get(fund),
         }
         return {name: value for name, value in known.items() if value}
 

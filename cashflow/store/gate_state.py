@@ -20,6 +20,7 @@ from cashflow.core.errors import Unavailable, unknown_fund
 from cashflow.core.text import Text
 from cashflow.flows.order import Order, Pricer
 from cashflow.flows.own_trades import Dealt, OwnTrades
+from cashflow.ladder.marked import Awaited, MarkEffect, apply_marks
 from cashflow.ladder.whatif import Cash
 from cashflow.store import manifest
 from cashflow.store.format_numbers import OUTPUT_FORMAT, check_version
@@ -48,14 +49,6 @@ class Place(NamedTuple):
     booked_length: int
 
 
-class Awaited(NamedTuple):
-    """A receipt that is due today, after the bank's latest word. Once its time has come, it is not taken on trust."""
-
-    key: str
-    at: int
-    amount: int
-
-
 class Forecast(NamedTuple):
     """One fund, as the forecast left it."""
 
@@ -64,6 +57,7 @@ class Forecast(NamedTuple):
     dealt: dict[str, Dealt]
     awaited: list[Awaited]
     limits: Sequence[Any] | None  # As `Limits` is stored. Few checks need them.
+    word: int | None  # When the bank last spoke, if it has today.
 
 
 def write(folder: Path, facts: Mapping[str, Any], profiles: Mapping[str, Profile], funds: Iterable[FundRecord]) -> None:
@@ -133,18 +127,20 @@ class State:
             raise unknown_fund(fund, self._funds)
         return Place(*self._funds[fund])
 
-    def forecast(self, fund: str) -> Forecast:
+    def forecast(self, fund: str, marks: Sequence[MarkEffect] = (), with_fills: bool = False) -> Forecast:
+        """`marks` are those made since."""
         place = self._entry(fund)
         record = json.loads(self._read(place.cash_at, place.cash_length))
         doubts = sorted({*self._doubts, *record.pop("doubts", ()), *["forecast_old"] * self._is_old()})
         dealt = {deal: Dealt(*sizes) for deal, sizes in record.pop("dealt", {}).items()}
         awaited = [Awaited(*receipt) for receipt in record.pop("awaited", ())]
-        limits = record.pop("limits", None)
+        limits, word = record.pop("limits", None), record.pop("word", None)
         fills, cash = record.pop("fills", ()), Cash(**record)
-        for order, hkd_rate, amounts in fills:
+        awaited = apply_marks(cash, awaited, marks) if marks else awaited
+        for order, hkd_rate, amounts in () if with_fills else fills:
             routes = self.pricer(fund).price_held(Order.from_json(order), hkd_rate).routes
             cash.remove(list(zip(routes, amounts, strict=True)))
-        return Forecast(cash, doubts, dealt, awaited, limits)
+        return Forecast(cash, doubts, dealt, awaited, limits, word)
 
     def _is_old(self) -> bool:
         if self._made is None:  # Version 1 has it only in the manifest.

@@ -14,6 +14,7 @@ from cashflow.core.names import CHANNELS, KINDS
 from cashflow.ladder.balances import Ladder
 from cashflow.ladder.corrections import Word
 from cashflow.ladder.movements import IN_HORIZON, IN_OPENING
+from cashflow.ladder.payments import in_order
 from cashflow.store.outputs import SCHEMAS, day_of, from_records, time_of, typed
 
 _NAMES = {"channel": pl.Enum(list(CHANNELS)), "kind": pl.Enum(list(KINDS))}
@@ -66,7 +67,7 @@ class Layout:
         )
 
     def payments(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return self._table("payments", rows.with_columns(time=time_of(pl.col("at"))))
+        return in_order(self._table("payments", rows.with_columns(time=time_of(pl.col("at")))))
 
     def holdings(self, portfolio: pl.DataFrame | None) -> pl.DataFrame:
         if portfolio is None:

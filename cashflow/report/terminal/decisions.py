@@ -34,6 +34,8 @@ def decision_screen(screen: Screen, answer: Mapping[str, Any]) -> Screen:
         lead = f"{number:>3}. " if "orders" in answer else ""
         tone = "good" if order["decision"] == "accept" else "bad"
         screen.paragraph(screen.t(order["message"], order["message_zh"]), lead, tone)
+        if word := order["bank_at"]:
+            screen.paragraph(screen.t(f"The bank last spoke at {word}.", f"银行信息截至 {word}。"), " " * len(lead))
         if order["doubts"]:
             doubts = (DOUBT_NAMES[code](screen.lang) for code in order["doubts"])
             said = screen.t("In doubt: ", "存疑：") + screen.t("; ", "；").join(doubts)
@@ -95,6 +97,9 @@ def available_screen(screen: Screen, funds: Sequence[Mapping[str, Any]]) -> Scre
         rows = [[title(screen.lang), *(name(screen.lang) for name in routes.values())]]
         rows += [[fund["fund"], *("-" if fund[r] is None else f"{fund[r]:,}" for r in routes)] for fund in funds]
         screen.table(rows, "<" + ">" * len(routes), styles=["head"], indent=0)
+    if words := sorted(filter(None, (fund["bank_at"] for fund in funds))):
+        span = "-".join(dict.fromkeys((words[0], words[-1])))
+        screen.line(t(f"The bank last spoke at {span}.", f"银行信息截至 {span}。"))
     doubted: dict[str, list[str]] = {}
     for fund in funds:
         for code in fund["doubts"]:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from datetime import date
 
-import polars as pl
-
 from cashflow.core.clock import day_of, show_stamp, time_of
 from cashflow.core.money import show
 from cashflow.core.names import STATES, STATUSES, movement_name
+from cashflow.ladder.payments import of_day
 from cashflow.report import facts, grounds
 from cashflow.report.facts import Record
 from cashflow.report.terminal.screen import Screen
@@ -24,8 +23,9 @@ def show_payments(screen: Screen, day: Day, on: date, everything: bool) -> None:
         screen.paragraph(word(screen.lang))
     if missing := day.tables["funds"].filter(status="incomplete")["fund"].to_list():
         screen.paragraph(", ".join(missing), f"{STATUSES['incomplete'](screen.lang)}: ", "bad")
-    rows = day.records("payments", pl.col("date") == on)
+    rows = day.records("payments", of_day(on))
     paid, received = ([row for row in rows if row["direction"] == way] for way in ("pay", "receive"))
+    paid, later = [row for row in paid if row["date"] == on], [row for row in paid if row["date"] != on]
     screen.heading(t("TO PAY, in order of cut-off", "应付（按指令截止时间排序）"))
     for row in paid:
         _show(screen, row, labels[row["fund"]], on)
@@ -39,6 +39,10 @@ def show_payments(screen: Screen, day: Day, on: date, everything: bool) -> None:
         ),
         "bad" if uncovered else None,
     )
+    if later:
+        screen.heading(t("TO INSTRUCT ON THIS DAY, and to pay later", "须在当日发送指令、日后划付"))
+    for row in later:
+        _show(screen, row, labels[row["fund"]], on)
     if received:
         screen.heading(t("RECEIPTS TO WATCH FOR", "应收（留意到账）"))
     most = len(received) if everything else _RECEIPTS
@@ -54,12 +58,15 @@ def _show(screen: Screen, row: Record, fund: str, on: date) -> None:
     short = row["covered"] is False and row["state"] != "settled"
     cutoff = (time_of(by) if day_of(by) == on else show_stamp(by)[5:]) if by else row["time"] or "--:--"
     state = STATES[row["state"]](lang) + t(" (marked)", "（人工标记）") * (row["mark"] == row["state"])
+    state += t(" (unconfirmed)", "（未确认到账）") * (row["state"] == "due" and not row["counted"])
     tone = "bad" if short else "warn" if row["state"] == "late" else None
     screen.spread(f"  {cutoff}  {fund}", f"{state}  {show(abs(row['amount'])):>18}", tone)
     about = [movement_name(row["channel"], row["kind"])(lang), *filter(None, [row["ref"]])]
     if row["direction"] == "pay" and row["state"] != "settled":
         how = t("instruct by then", "须在此前发送指令") if by else t("debited", "托管行直接扣划")
-        about.append(t(f"{how}; cash by {row['time']}", f"{how}，{row['time']} 前备足"))
+        due = row["time"] if row["date"] == on else f"{row['date']:%m-%d} {row['time']}"
+        when = t(f"{how}; cash by {due}", f"{how}，{due} 前备足")
+        about.append(t("owed now", "应立即支付") if row["state"] == "late" else when)
         about.append(
             t(f"SHORT {show(row['short'])}", f"缺口 {show(row['short'])}") if short else t("covered", "头寸充足")
         )
