@@ -19,7 +19,9 @@ from cashflow.formats.dbf import Dbf
 from tests import writers
 from tests.benchmarks import books
 from tests.benchmarks.desk import Size, desk_book, write_event
+from tests.benchmarks.statements import matching, statements
 from tests.benchmarks.timing import alternate, cashflow, latencies, once, p99, python, report
+from tests.benchmarks.watcher import watcher
 from tests.support import EXAMPLE, serving
 
 FUNDS, TRADES, NOW = 2000, 5_000_000, "2026-12-21 10:15"
@@ -190,7 +192,8 @@ def dbf(folder):
 
 
 if __name__ == "__main__":
-    known = {run.__name__: run for run in (pending, scaling, history, desk, desks, example, gate, dbf)}
+    runs = pending, scaling, history, desk, desks, example, gate, dbf, statements, matching, watcher
+    known = {run.__name__: run for run in runs}
     if len(sys.argv) < 2 or set(sys.argv[2:]) - set(known):
         sys.exit(f"{__doc__}\nNames: {', '.join(known)}")
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)

@@ -1,8 +1,7 @@
-"""The watcher's memory over 500 reruns, each started by a changed file: python -m tests.benchmarks.watcher FOLDER"""
+"""The watcher's memory over 500 reruns, each started by a changed file."""
 
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 from statistics import median
 
@@ -47,8 +46,3 @@ def watcher(folder):
 
 def _fund():
     return (EXAMPLE / "funds.csv").read_text("utf-8").splitlines()[1].partition(",")[0]
-
-
-if __name__ == "__main__":
-    Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
-    watcher(Path(sys.argv[1]).resolve())
