@@ -46,7 +46,8 @@ class Flows(NamedTuple):
 
     @property
     def problems(self) -> Problems:
-        return Problems.of(self.book.problems, self.ledger.refused)
+        found = Problems.of(self.book.problems, self.ledger.refused)
+        return found.under_headers({reading.source: reading.columns for reading in self.book.readings})
 
     def incomplete(self, keep_going: bool = False) -> list[str]:
         """The funds that errors touch. Without `keep_going`, any error stops the run."""

@@ -12,11 +12,11 @@ import polars as pl
 from calendars.days import offset
 from cashflow.book.claims import bare
 from cashflow.core.errors import Problems
-from cashflow.core.text import Text, clip
+from cashflow.core.text import Text, clip, joined
 from cashflow.feeds.reading import PLACE, report_rows
 from cashflow.feeds.table.convert import Batch
 from cashflow.schema.inputs import Table
-from cashflow.schema.vocabulary import MARKETS
+from cashflow.schema.vocabulary import MARKETS, value_name
 
 FundCode = Callable[[Any], str | None]
 
@@ -32,10 +32,13 @@ def repeats(rows: pl.DataFrame, key: Iterable[str]) -> pl.DataFrame:
 def check_key(rows: pl.DataFrame, table: Table, problems: Problems, fund_code: FundCode) -> None:
     def explain(row: dict[str, Any]) -> tuple[str, Text]:
         values = [fund_code(row[name]) if name == "fund" else row[name] for name in table.key]
-        shown = clip(", ".join(str(value) for value in values if value is not None))
+        given = (
+            (table.column(name), value) for name, value in zip(table.key, values, strict=True) if value is not None
+        )
+        shown = joined(value_name(column.choices or {}, str(value)) for column, value in given)
         return ", ".join(table.key), Text(
-            f'"{shown}" is in {table.name} twice; the first is at {row["first"]}. Keep one.',
-            f"“{shown}”在{table.chinese}表中重复，首次出现于 {row['first']}。请只保留一条。",
+            f'"{clip(shown.en)}" is in {table.name} twice; the first is at {row["first"]}. Keep one.',
+            f"“{clip(shown.zh)}”在{table.chinese}表中重复，首次出现于 {row['first']}。请只保留一条。",
         )
 
     if table.key:

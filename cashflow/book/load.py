@@ -127,7 +127,7 @@ class Loading:
         if tables["balances"].is_empty() and not (opened or excused):
             text = Text(
                 "the book has none. Add balances.csv with the columns fund, date and amount.",
-                "台账中没有余额。请添加 balances.csv，含 fund、date、amount 三列。",
+                "台账中没有余额。请添加“余额.csv”，含产品代码、日期、余额三列。",
             )
             self._problems.add(Problem("balances", None, None, text))
             excused.add(None)

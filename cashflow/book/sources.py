@@ -159,6 +159,6 @@ class Sources:
             if not frame.collect_schema():
                 return []
         except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
-            raise Invalid(Text(f"is not a frame: {error}", f"不是数据表：{error}")) from None
+            raise Invalid(Text(f"is not a frame: {error}", "不是数据表。")) from None
         own = context.settings.columns.get(table.name, {})
         return [opening.from_frame(frame, table, own, context.reading(source, table.name, format="frame"))]

@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 from cashflow.core.errors import CashflowError, Invalid, Problem, Problems
 from cashflow.core.spelling import fold
-from cashflow.core.text import Text, one_of, suggest
+from cashflow.core.system_errors import cause_of
+from cashflow.core.text import Text, joined, one_of, suggest
 from cashflow.formats import limits
 from cashflow.schema.inputs import TABLES
 
 _NAMES = {name: table.name for table in TABLES.values() for name in (table.name, table.chinese)}
-_NAMES |= {"clearing": "clearing", "清算": "clearing", "估值表": "valuations"}
+_NAMES |= {"clearing": "clearing", "清算": "clearing", "估值表": "valuations", "其他收付": "events"}
 _TABLE_ENDINGS = {".csv", ".tsv", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".pq", ".dbf", ".et"}
 _TABLE_ENDINGS |= {".zip", ".gz", ".rar", ".7z"}
 _PROSE_ENDINGS = {".md", ".rst", ".log", ".ok", ".flg", ".md5", ".sha256"}
@@ -141,7 +142,7 @@ class Folder:
             raise Invalid(
                 Text(
                     f"cannot be read: {error.strerror}. Check its permissions, and that no program locks it.",
-                    f"无法读取：{error.strerror}。请检查权限，并确认未被其他程序锁定。",
+                    f"无法读取：{cause_of(error).zh}。请检查权限，并确认未被其他程序锁定。",
                 )
             ) from None
         if source not in self._seen:
@@ -206,10 +207,11 @@ def _looks_like_input(path: Path) -> bool:
 def _stray(source: str) -> Text:
     top = source.partition("/")[0]
     names = [*dict.fromkeys(_NAMES.values()), *_SETTINGS, "profiles"]
+    chinese = [*(table.chinese for table in TABLES.values()), "清算", *_SETTINGS, "profiles/"]
     return (
         Text("looks like input, but matches no table's name.", "像是数据文件，但与任何表名都不符。")
         .then(suggest(top if ".toml" in top else top.partition(".")[0], [*names, *_NAMES]))
-        .then(one_of(names))
+        .then(Text(one_of(names).en, f"可用的名称：{joined(chinese).zh}。"))
         .then(
             Text(
                 f'Rename it, move it into that table\'s folder, or put ignore = ["{top}"] in book.toml.',

@@ -11,6 +11,7 @@ from cashflow.cli.options import Option
 from cashflow.core.errors import Invalid, unknown_fund
 from cashflow.core.money import PERCENT, RATE_DIGITS
 from cashflow.core.names import CHANNELS
+from cashflow.core.spelling import fold
 from cashflow.core.text import Text, one_of
 
 
@@ -19,6 +20,13 @@ def _percent(text: str | None, option: str, low: int) -> int:
     from cashflow.schema.inputs import Column
 
     return int(CellReader(Column(option, "percent", low=low, high=PERCENT, digits=RATE_DIGITS)).read(text) or 0)
+
+
+def _channel(typed: str) -> str:
+    for code, name in CHANNELS.items():
+        if fold(typed) in (code, fold(name.zh)):
+            return code
+    raise Invalid(one_of(name._replace(en=code) for code, name in CHANNELS.items()), "--channel")
 
 
 def stress(
@@ -63,11 +71,10 @@ def stress(
     from cashflow.store.day import write_table
     from cashflow.store.outputs import from_records
 
-    if channel and not (channel in CHANNELS and late):
-        text = Text("give it with --late.", "须与 --late 同用。") if channel in CHANNELS else one_of(CHANNELS)
-        raise Invalid(text, "--channel")
+    if channel and not late:
+        raise Invalid(Text("give it with --late.", "须与 --late 同用。"), "--channel")
     redeemed = _percent(redeem if redeem or late or hkd else "10", "--redeem", 0)
-    scenario = Scenario(redeemed, late, channel, _percent(hkd, "--hkd", -PERCENT))
+    scenario = Scenario(redeemed, late, channel and _channel(channel), _percent(hkd, "--hkd", -PERCENT))
     with common.progress(lang) as progress:
         flows = gather_flows(open_book(book, common.read_date(as_of, "--as-of"), days, progress=progress), progress)
         opened, run = flows.book, Run(flows)

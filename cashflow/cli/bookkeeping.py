@@ -61,14 +61,16 @@ def validate(book: BookPath, as_of: AsOf = None, days: Days = None, json: Json =
         for finding in flows.remarks:
             if isinstance(finding, Finding) and finding.code.startswith(("clearing", "date_mismatch")):
                 screen.paragraph(
-                    f"{finding.fund}: {finding.text(screen.lang)}", screen.t("Warning: ", "提示："), "warn"
+                    f"{finding.fund}{screen.t(': ', '：')}{finding.text(screen.lang)}",
+                    screen.t("Warning: ", "提示："),
+                    "warn",
                 )
         if not problems.count:
             funds, day = opened.funds.height, opened.as_of
             screen.line(
                 screen.t(
                     f"No errors. Funds: {funds:,}, as of {day}.",
-                    f"没有错误。截至 {day}，共 {funds:,} 个产品。",
+                    f"台账没有错误。预测日 {day}，共 {funds:,} 个产品。",
                 ),
                 "good",
             )

@@ -19,6 +19,7 @@ from cashflow.terms.fund_types import FundType, fund_types, type_named
 from cashflow.terms.profile_files import built_in_profiles
 from cashflow.terms.rules import Profile
 from cashflow.terms.timing import Timing
+from cashflow.terms.wording import profile_name
 
 OwnBook = Annotated[
     Path | None, Option(Text("Use this book's profiles and calendar.", "使用该台账自己的托管条款和日历。"), "BOOK")
@@ -37,11 +38,15 @@ def _load(book: Path | None) -> tuple[Mapping[str, Profile], Calendars]:
     return loaded
 
 
+def _type_names() -> list[Text]:
+    return [Text(name, kind.chinese) for name, kind in fund_types().items()]
+
+
 def _type(spelt: str) -> FundType:
     if kind := type_named(spelt):
         return kind
     raise CashflowError(
-        Text(f'There is no fund type "{spelt}".', f"没有“{spelt}”这一产品类型。").then(one_of(fund_types()))
+        Text(f'There is no fund type "{spelt}".', f"没有“{spelt}”这一产品类型。").then(one_of(_type_names()))
     )
 
 
@@ -56,6 +61,9 @@ def terms(
     fund_type: Annotated[
         str | None, Option(Text("For a fund of this type.", "按该产品类型显示。"), "TYPE", flag="--type")
     ] = None,
+    keys: Annotated[
+        bool, Option(Text("In Chinese too, show each rule's key.", "同时显示各规则在条款文件中的键名。"))
+    ] = False,
     book: OwnBook = None,
     date: Annotated[str | None, Option(Text("Default: today.", "默认为今天。"), "DATE")] = None,
     json: Json = False,
@@ -66,14 +74,18 @@ def terms(
     按托管行和产品类型列出现行交收规则及其依据。
     """
     profiles, day = _load(book)[0], common.read_date(date, "--date") or beijing().date()
+    by_custodian = [name for name, own in profiles.items() if own.custodian == profile]
+    if profile not in profiles and len(by_custodian) == 1:
+        (profile,) = by_custodian
     asked = profile
     if profile and profile not in profiles and not fund_type and type_named(profile):
         profile, fund_type = None, profile
     kind = _type(fund_type) if fund_type else None
     profile = profile or (kind and "standard")
     if profile and profile not in profiles:
-        text = Text(f'There is no profile "{profile}".', f"没有名为“{profile}”的条款。")
-        raise CashflowError(text.then(suggest(profile, profiles)).then(one_of([*profiles, *fund_types()])))
+        text = Text(f'There is no profile "{profile}".', f"没有名为“{profile}”的托管条款。")
+        known = [*map(profile_name, profiles), *_type_names()]
+        raise CashflowError(text.then(suggest(profile, profiles)).then(one_of(known)))
     if json:
         chosen = {asked or profile: profiles[profile]} if profile else profiles
         typed = {name: kind.applied_to(own) if kind else own for name, own in chosen.items()}
@@ -81,7 +93,7 @@ def terms(
         return
     screen = common.new_screen(lang)
     if profile:
-        reference.show_profile(screen, profiles[profile], day, kind)
+        reference.show_profile(screen, profiles[profile], day, kind, keys)
     else:
         reference.show_profiles(screen, profiles, day)
         reference.show_types(screen, profiles["standard"], day)

@@ -15,6 +15,7 @@ from cashflow.cli.common import language, problem_record, say, say_json
 from cashflow.cli.options import Command, read_plainly
 from cashflow.cli.threads import fit_threads
 from cashflow.core.errors import BookError, CashflowError
+from cashflow.core.system_errors import cause_of
 from cashflow.core.text import Text
 from cashflow.report.terminal.screen import safe
 
@@ -66,13 +67,14 @@ def explain_error(error: BaseException, lang: str) -> str:
     if isinstance(error, CalendarError):
         return Text(error.en, error.zh)(lang)
     if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        cause = cause_of(error)(lang)
+        return f"{error.filename}: {cause}" if error.filename else cause
     if os.environ.get("CASHFLOW_DEBUG"):
         sys.excepthook(type(error), error, error.__traceback__)
-    cause = f"{type(error).__name__}: {error}"
+    fault = f"{type(error).__name__}: {error}"
     return Text(
-        f"This is a bug in cashflow, and there is no result: {cause}. CASHFLOW_DEBUG=1 shows where.",
-        f"这是 cashflow 的程序错误，没有结果：{cause}。设置 CASHFLOW_DEBUG=1 可查看位置。",
+        f"This is a bug in cashflow, and there is no result: {fault}. CASHFLOW_DEBUG=1 shows where.",
+        f"这是 cashflow 的程序错误，没有结果：{fault}。设置 CASHFLOW_DEBUG=1 可查看位置。",
     )(lang)
 
 

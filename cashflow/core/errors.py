@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from cashflow.core.column_names import column_name
 from cashflow.core.text import Text, clip, suggest
 
 SHOWN = 50
@@ -36,6 +37,10 @@ def unknown_fund(fund: str, known: Iterable[str]) -> CashflowError:
     return CashflowError(text.then(suggest(fund, known)))
 
 
+def about(subject: Text, text: Text) -> Text:
+    return Text(f"{subject.en}: {text.en}", f"{subject.zh}：{text.zh}")
+
+
 class Invalid(CashflowError):
     """A value or a file that cannot be used. Whoever catches it knows the rest of its place."""
 
@@ -44,7 +49,14 @@ class Invalid(CashflowError):
         self.text, self.column, self.line = text, column, line
 
     def message(self, lang: str = "en") -> str:
-        return f"{self.column}: {self.text(lang)}" if self.column else self.text(lang)
+        return about(column_name(self.column), self.text)(lang) if self.column else self.text(lang)
+
+
+def _whole(source: str) -> Text:
+    """A problem that is in no file is placed at a table or at a fund."""
+    if source.startswith("fund ") and "." not in source:
+        return Text(source, source.replace("fund", "产品", 1))
+    return Text(source, "余额表" if source == "balances" else source)
 
 
 class Problem(NamedTuple):
@@ -53,10 +65,16 @@ class Problem(NamedTuple):
     column: str | None
     text: Text
     fund: str | None = None
+    header: str | None = None  # The file's own Chinese for the column.
 
     def message(self, lang: str = "en") -> str:
-        place = f"{self.source}:{self.line}" if self.line else self.source
-        message = ": ".join(part for part in (place, self.column, self.text(lang)) if part)
+        place = f"{self.source}:{self.line}" if self.line else _whole(self.source)(lang)
+        text = self.text
+        if self.column:
+            # A setting has no name but the key that it is typed under.
+            chinese = self.column if self.source.endswith(".toml") else self.header or column_name(self.column).zh
+            text = about(Text(self.column, chinese), text)
+        message = ": ".join(part for part in (place, text(lang)) if part)
         return message.replace("\n", "\\n")
 
 
@@ -90,6 +108,14 @@ class Problems:
         for part in parts:
             joined.extend(part)
         return joined
+
+    def under_headers(self, headers: Mapping[str, Mapping[str, str]]) -> Problems:
+        """`headers` has, by source, what each file calls its columns."""
+        named = Problems.of(self)
+        for at, problem in enumerate(named._kept):
+            header = headers.get(problem.source, {}).get(problem.column or "", "")
+            named._kept[at] = problem if header.isascii() else problem._replace(header=header)
+        return named
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[set[str | None]]:

@@ -157,6 +157,11 @@ BASES = {
 }
 
 
+def market_name(market: str) -> Text:
+    """English keeps the code, which is shorter."""
+    return Text(market, MARKETS[market].zh if market in MARKETS else market)
+
+
 def trade_name(product: str, side: str) -> Text:
     return KINDS[f"{product}_{side}"]
 

@@ -40,9 +40,14 @@ def suggest(word: str, candidates: Iterable[str]) -> Text:
     return Text(f'Did you mean "{found}"?', f"是否应为“{found}”？") if found else NOTHING
 
 
-def one_of(names: Iterable[str]) -> Text:
-    listed = list(names)
-    return Text(f"Use one of: {', '.join(listed)}.", f"可用：{'、'.join(listed)}。")
+def joined(names: Iterable[str | Text]) -> Text:
+    listed = [Text(name, name) if isinstance(name, str) else name for name in names]
+    return Text(", ".join(name.en for name in listed), "、".join(name.zh for name in listed))
+
+
+def one_of(names: Iterable[str | Text]) -> Text:
+    listed = joined(names)
+    return Text(f"Use one of: {listed.en}.", f"可填：{listed.zh}。")
 
 
 def clip(value: object, most: int = 60) -> str:

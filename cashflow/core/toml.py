@@ -21,10 +21,13 @@ def parse(data: bytes) -> tuple[dict[str, Any], str]:
         return tomllib.loads(text, parse_float=Decimal), text
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"line (\d+)", str(error))
+        twice = re.search("overwrite|twice|Duplicate", str(error))
         raise Invalid(
             Text(
                 f"not valid TOML: {error}. Put text and Chinese keys in straight double quotes.",
-                f"不是有效的 TOML：{error}。文字和中文键名须加半角双引号。",
+                "同一项设置了两次，请只保留一处。"
+                if twice
+                else "写法有误。文字和中文键名须加半角双引号，标点须用半角。",
             ),
             line=int(line[1]) if line else None,
         ) from None

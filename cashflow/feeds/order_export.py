@@ -137,7 +137,7 @@ class Adapter:
             self._check_connect_date(shape)
             shape["currency"] = self._connect_currency(shape)
         elif shape["currency"] == "HKD":
-            raise Invalid(Text("only a Connect trade can be in HKD.", "只有港股通成交可以港币计。"), "currency")
+            raise Invalid(Text("only a Connect trade can be in HKD.", "只有港股通成交可以港元计。"), "currency")
 
     def _check_filled(self) -> None:
         size = "amount" if "amount" in self.header.places else "quantity"
@@ -161,7 +161,7 @@ class Adapter:
         raise Invalid(
             Text(
                 "not given, and neither the side nor the security code tells it. Give stock, fund or bond.",
-                "未填写，且无法由买卖方向或证券代码判断。请填 stock、fund 或 bond。",
+                "未填写，且无法由买卖方向或证券代码判断。请填股票、基金或债券。",
             ),
             "product",
         )
@@ -200,7 +200,7 @@ class Adapter:
             text = Text(
                 "a Connect amount here could be in HKD or already in CNY. In book.toml, for the book or under "
                 '[sources."GLOB"], set connect_amounts to "HKD" (it is converted) or "CNY" (it is taken as it is).',
-                '港股通金额可能是港币或人民币。请在 book.toml 中（全局或 [sources."文件名"] 下）'
+                '港股通金额可能是港元或人民币。请在 book.toml 中（全局或 [sources."文件名"] 下）'
                 '将 connect_amounts 设为 "HKD"（按汇率折算）或 "CNY"（不再折算）。',
             )
             raise Undecided(text, "amount")

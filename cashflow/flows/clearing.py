@@ -11,6 +11,7 @@ import polars as pl
 from cashflow.book.book import Book
 from cashflow.core.findings import Finding, Remark
 from cashflow.core.money import show
+from cashflow.core.names import market_name
 from cashflow.core.text import Text
 from cashflow.feeds.csdc.layouts import MATURITY, OPEN_REPO, OPENING
 from cashflow.feeds.reading import PLACE
@@ -206,7 +207,8 @@ def _differences(
         text = Text(
             f"For {market} on {day}, CSDC cleared {show(csdc)} where the book gives {show(trades)}. "
             "CSDC's figure is used.",
-            f"{day} {market} 市场：中国结算为 {show(csdc)}，台账为 {show(trades)}。已按中国结算的数据计算。",
+            f"{day} {market_name(market).zh}的清算金额：中国结算为 {show(csdc)}，台账为 {show(trades)}。"
+            "已按中国结算的数据计算。",
         )
         missing = Text(
             "Some kinds of trade are not in its files at all: their payments still count, and their receipts do not.",

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from cashflow.core.money import plain
+from cashflow.core.names import KINDS
 from cashflow.core.text import Text
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.plan import own_time_refused
@@ -40,5 +41,5 @@ def add_events(ledger: Ledger, rows: pl.DataFrame) -> None:
 def _negative(row: dict[str, Any]) -> tuple[str, Text]:
     return "amount", Text(
         f'"{plain(row["amount"])}" is negative, but {row["kind"]} is a receipt. Use the kind "other" for a payment.',
-        f"“{plain(row['amount'])}”为负，但 {row['kind']} 是收款。付款请用类型“other”。",
+        f"“{plain(row['amount'])}”为负，但{KINDS[row['kind']].zh}是收款。如为付款，类型请填“其他”。",
     )

@@ -12,7 +12,7 @@ from cashflow.book.book import Book
 from cashflow.core.clock import DAY
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
-from cashflow.core.names import trade_name
+from cashflow.core.names import market_name, trade_name
 from cashflow.core.text import Text
 from cashflow.flows.booked import ByFund
 from cashflow.flows.held import Hold, Lot, Portion, lots
@@ -70,7 +70,8 @@ def _unbooked(book: Book, fund: int, hold: Hold, missing: int) -> Finding:
     text = Text(
         f"Order {name} ({shape.market} {kind.en}) was filled on {hold.day}, but {amount} of it is not in the book. It "
         f'is counted. Add the trade with its order_id or, if the fill was reported in error, run "cashflow void".',
-        f"指令 {name}（{shape.market} {kind.zh}）已于 {hold.day} 成交，但有 {amount} 未入台账，已计入头寸。"
+        f"指令 {name}（{market_name(shape.market).zh}{kind.zh}）已于 {hold.day} 成交，"
+        f"但有 {amount} 未入台账，已计入头寸。"
         "请在成交表中补上并填写委托编号；如属误报成交，请运行“cashflow void”。",
     )
     return Finding("unbooked_fill", book.code(fund), book.as_of, text, missing)

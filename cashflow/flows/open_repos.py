@@ -14,6 +14,7 @@ import polars as pl
 from cashflow.book.book import Book
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
+from cashflow.core.names import market_name
 from cashflow.core.text import Text
 from cashflow.feeds.csdc.layouts import OPEN_REPO, OPENING
 from cashflow.flows.amounts import second_cash
@@ -161,7 +162,8 @@ def _choose(book: Book, fund: int, market: str, traded: date, repays: bool, part
                 f"Repos of {traded} on {market} are {csdc} in one of CSDC's files, "
                 f"but {other} in another or in trades. "
                 f"The maturity of {counted} is counted.",
-                f"{traded} 的 {market} 回购在一份结算文件中为 {csdc}，在另一份或成交表中为 {other}。"
+                f"{traded} 的{market_name(market).zh}回购在一份结算文件中为 {csdc}，"
+                f"在另一份或成交表中为 {other}。"
                 f"已按 {counted} 计入到期款。",
             )
             gap = abs(_total(ours) - _total(theirs))

@@ -11,11 +11,13 @@ from math import gcd
 from typing import Any, NamedTuple
 
 from calendars.days import CalendarError
+from cashflow.core import names
 from cashflow.core.clock import day_of
 from cashflow.core.errors import Invalid
 from cashflow.core.money import PERCENT
 from cashflow.core.text import Text, one_of
 from cashflow.flows.amounts import Fee
+from cashflow.schema import vocabulary as words
 from cashflow.terms.timing import OWN_TIME_CHANNELS, Leg, Timing
 
 _TRADE, _REPO = ("buy", "sell"), ("lend", "borrow")
@@ -184,18 +186,22 @@ def _fees(shape: Shape, timing: Timing) -> tuple[Fee, ...]:
 def _channel(shape: Shape) -> str:
     """The trade's channel, if its columns fit together."""
     name, market = shape.market, MARKETS[shape.market]
+    where, product = names.MARKETS[name].zh, words.value_name(words.PRODUCTS, shape.product).zh
     if shape.product not in market.sides:
-        text = Text(f'"{shape.product}" is not traded on {name}.', f"{name} 市场没有“{shape.product}”。")
-        raise Invalid(text.then(one_of(market.sides)), "product")
+        text = Text(f'"{shape.product}" is not traded on {name}.', f"{where}没有“{product}”这一品种。")
+        raise Invalid(text.then(words.one_of_values(words.PRODUCTS, market.sides)), "product")
     if shape.side not in market.sides[shape.product]:
-        text = Text(f'"{shape.side}" does not go with {shape.product}.', f"“{shape.side}”不适用于 {shape.product}。")
-        raise Invalid(text.then(one_of(market.sides[shape.product])), "side")
+        sides = {"lend": "存入"} if shape.product == "deposit" else words.SIDES
+        side = words.value_name(words.SIDES | words.MATURITIES, shape.side)
+        text = Text(f'"{side.en}" does not go with {shape.product}.', f"“{side.zh}”不适用于{product}。")
+        raise Invalid(text.then(words.one_of_values(sides, market.sides[shape.product])), "side")
     if shape.settlement not in market.channels:
         text = Text(
             f'"{shape.settlement}" is not a settlement on {name}.',
-            f"{name} 市场没有“{shape.settlement}”交收。",
+            f"{where}没有“{words.value_name(words.SETTLEMENTS, shape.settlement or '').zh}”这一交收方式。",
         )
-        raise Invalid(text.then(one_of(s or "(blank)" for s in market.channels)), "settlement")
+        known = (words.value_name(words.SETTLEMENTS, s) if s else Text("(blank)", "留空") for s in market.channels)
+        raise Invalid(text.then(one_of(known)), "settlement")
     channel = market.channels[shape.settlement]
     if shape.settle_time is not None and channel not in OWN_TIME_CHANNELS:
         raise own_time_refused(channel, "settle_time")
@@ -204,7 +210,7 @@ def _channel(shape: Shape) -> str:
     if (name, shape.product) == ("IB", "bond") and not (shape.settlement or shape.settle_date):
         text = Text(
             "blank, but an interbank bond needs it. Give t0 or t1, or a settle_date.",
-            "银行间现券须填清算速度 t0、t1，或交收日期。",
+            "银行间现券须填清算速度（T+0 或 T+1）或交收日期。",
         )
         raise Invalid(text, "settlement")
     if shape.settle_date and shape.settle_date < shape.trade_date and channel not in ("exchange", "connect"):
@@ -219,7 +225,8 @@ def _check_open(shape: Shape, timing: Timing) -> None:
         text = Text(
             f'{name} was shut on "{day}". The nearest open days are {near[0]} and {near[1]}; if it was open, '
             "say so in calendar.toml.",
-            f"{name} 市场在“{day}”休市。相邻开市日为 {near[0]} 和 {near[1]}；如当日确已开市，请写入 calendar.toml。",
+            f"{names.MARKETS[name].zh} {day} 休市，前后的开市日为 {near[0]} 和 {near[1]}。"
+            "如当日确已开市，请写入 calendar.toml。",
         )
         raise MarketClosed(text, "trade_date")
 
@@ -227,7 +234,7 @@ def _check_open(shape: Shape, timing: Timing) -> None:
 def own_time_refused(channel: str, column: str) -> Invalid:
     text = Text(
         f"a row cannot have its own time on the {channel} channel, which settles as a net. Leave it blank.",
-        f"{channel} 渠道按净额交收，不能单独指定时间。请留空。",
+        f"“{names.CHANNELS[channel].zh}”按净额交收，不能单独指定时间。请留空。",
     )
     return Invalid(text, column)
 

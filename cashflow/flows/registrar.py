@@ -8,6 +8,7 @@ from functools import partial
 import polars as pl
 
 from cashflow.book.book import Book
+from cashflow.core.column_names import column_name
 from cashflow.core.money import show
 from cashflow.core.text import Text
 from cashflow.flows.ledger import Ledger
@@ -63,5 +64,5 @@ def add_registrar(book: Book, ledger: Ledger) -> None:
 def _too_large(row: dict[str, int], part: str, whole: str) -> tuple[str, Text]:
     return part, Text(
         f'"{show(row[part])}" is more than {whole}, {show(row[whole])}, of which it is a part. Correct one of them.',
-        f"“{show(row[part])}”大于其所属的 {whole}（{show(row[whole])}），请更正。",
+        f"“{show(row[part])}”大于{column_name(whole).zh}（{show(row[whole])}），请更正。",
     )

@@ -11,6 +11,7 @@ import polars as pl
 from cashflow.book.book import Book
 from cashflow.core.findings import Finding
 from cashflow.core.money import show
+from cashflow.core.names import market_name
 from cashflow.core.text import Text
 from cashflow.feeds.csdc.layouts import ENDING, MATURITY, OPENING, ROLL, UNKNOWN
 from cashflow.feeds.reading import PLACE
@@ -140,7 +141,8 @@ def _left_out(book: Book, contract: Contract) -> Finding:
     text = Text(
         f"CSDC's repayments of {day} on {contract.market} leave out {size}, for a repo of {contract.traded}. "
         "It still counts. Ask the custodian whether it was repaid.",
-        f"{day} {contract.market} 市场的结算文件中没有 {contract.traded} 回购的到期款 {size}，仍计入。"
+        f"{day} {market_name(contract.market).zh}的结算文件中没有 {contract.traded} 回购的到期款 {size}，"
+        "仍计入。"
         "请向托管行确认是否已偿还。",
     )
     return Finding("clearing_mismatch", book.code(contract.fund), day, text, -contract.amount)

@@ -155,7 +155,7 @@ def _irregular(chunk: bytes, line: int, separator: str, columns: Columns) -> pl.
         raise Invalid(
             Text(
                 f"a quote is out of place, or the file is cut short ({error}). Mend the row, or export again.",
-                f"引号错位，或文件被截断（{error}）。请修正该行，或重新导出。",
+                "引号错位，或文件被截断。请修正该行，或重新导出。",
             ),
             line=starts[-1],
         ) from None

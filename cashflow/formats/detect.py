@@ -58,6 +58,4 @@ def _text_grid(text: bytes, encoding: str) -> Grid:
     try:
         return Grid("", list(csv.reader(io.StringIO(text.decode(), newline=""), delimiter=separator)), "text", encoding)
     except csv.Error as error:
-        raise Invalid(
-            Text(f"cannot be read ({error}). Export it again.", f"无法读取（{error}），请重新导出。")
-        ) from None
+        raise Invalid(Text(f"cannot be read ({error}). Export it again.", "无法按表格读取，请重新导出。")) from None

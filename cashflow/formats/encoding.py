@@ -26,7 +26,7 @@ def to_utf8(data: bytes) -> tuple[bytes, str]:
                 Text(
                     "is not a table in any format that can be read, or is damaged (it holds NUL bytes). "
                     "Save it again as CSV, xlsx or Parquet.",
-                    "不是可读取的表格格式，或已损坏（含 NUL 字节）。请重新保存为 CSV、xlsx 或 Parquet。",
+                    "不是可读取的表格格式，或已损坏（含空字节）。请重新保存为 CSV、xlsx 或 Parquet。",
                 )
             )
         bare = data.removeprefix(codecs.BOM_UTF8)

@@ -112,6 +112,6 @@ def _explained() -> Iterator[None]:
             Text(
                 f"is not a workbook that can be read ({cause}). If it is damaged, fetch it again; if it has a "
                 "password or is of another kind, save it as plain xlsx.",
-                f"不是可读取的工作簿（{cause}）。如已损坏请重新获取；如设有密码或为其他格式，请另存为普通 xlsx。",
+                "不是可读取的工作簿。如已损坏请重新获取；如设有密码或为其他格式，请另存为普通 xlsx。",
             )
         ) from None

@@ -42,6 +42,4 @@ class Columnar:
 
 def _damaged(error: BaseException) -> Invalid:
     cause = clip(error, 120)
-    return Invalid(
-        Text(f"is damaged or cut short ({cause}). Fetch it again.", f"已损坏或被截断（{cause}），请重新获取。")
-    )
+    return Invalid(Text(f"is damaged or cut short ({cause}). Fetch it again.", "已损坏或被截断，请重新获取。"))

@@ -29,7 +29,9 @@ def read_basket(path: Path) -> tuple[list[Any], list[int]]:
         reader = csv.reader(io.StringIO(text, newline=""), strict=True)
         rows = [(reader.line_num, row) for row in reader if any(row)]
     except (ValueError, csv.Error) as error:
-        raise Invalid(Text(f"is not CSV or a JSON list: {error}", f"不是 CSV 或 JSON 列表：{error}")) from None
+        raise Invalid(
+            Text(f"is not CSV or a JSON list: {error}", "不是有效的 CSV 或 JSON 列表，请检查引号、逗号和括号。")
+        ) from None
     names = [name.strip() for name in rows[0][1]] if rows else []
     for line, row in rows:
         if len(row) != len(set(names)):

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.errors import Unavailable
 from cashflow.core.money import to_decimal
+from cashflow.core.system_errors import cause_of
 from cashflow.core.text import Text
 from cashflow.flows.held import Hold, Seen
 from cashflow.flows.order import Order
@@ -128,7 +129,7 @@ class Holds:
         try:
             identity = os.stat(self.path).st_ino, os.getpid()
         except OSError as error:
-            raise self._unusable(error.strerror) from None
+            raise self._unusable(error) from None
         if identity == self._opened:
             return False
         self.close()
@@ -145,12 +146,13 @@ class Holds:
         if version < 1:
             raise sqlite3.DatabaseError("not a holds store")
 
-    def _unusable(self, cause: object) -> Unavailable:
+    def _unusable(self, error: Exception) -> Unavailable:
+        cause = cause_of(error)
         return Unavailable(
             Text(
-                f"The holds in {self.path} cannot be used ({cause}). If it is missing or damaged, restore it; or move "
-                "it away, run the forecast, and reserve the open orders again.",
-                f"无法使用 {self.path} 中的头寸冻结记录（{cause}）。如已丢失或损坏，请恢复备份；"
+                f"The holds in {self.path} cannot be used ({cause.en}). If it is missing or damaged, restore it; or "
+                "move it away, run the forecast, and reserve the open orders again.",
+                f"无法使用 {self.path} 中的头寸冻结记录（{cause.zh}）。如已丢失或损坏，请恢复备份；"
                 "或将其移走后重新运行预测，再重新冻结未完成的指令。",
             )
         )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cashflow.core.errors import CashflowError, Invalid, Unavailable
 from cashflow.core.money import show
+from cashflow.core.system_errors import cause_of
 from cashflow.core.text import NOTHING, Text, clip
 from cashflow.flows.held import Hold
 
@@ -26,8 +27,7 @@ def read_id(given: object) -> str:
 
 
 def in_basket(error: Invalid, number: int) -> Invalid:
-    column = f" {error.column}:" if error.column else ""
-    return Invalid(Text(f"order {number}:{column}", f"第 {number} 条指令：{column}").then(error.text), line=number)
+    return Invalid(Text(f"order {number}:", f"第 {number} 条指令：").then(Text.of(error.message)), line=number)
 
 
 def id_taken(name: str) -> CashflowError:
@@ -40,11 +40,12 @@ def id_taken(name: str) -> CashflowError:
 
 
 def no_forecast(out: Path, today: date, error: OSError) -> Unavailable:
-    cause = "" if isinstance(error, FileNotFoundError) else f" ({error.strerror})"
+    why = cause_of(error)
+    cause = NOTHING if isinstance(error, FileNotFoundError) else Text(f" ({why.en})", f"（{why.zh}）")
     return Unavailable(
         Text(
-            f'There is no forecast for {today} in {out}{cause}. Run "cashflow forecast BOOK" for today first.',
-            f"{out} 中没有 {today} 的预测{cause}。请先运行当日的“cashflow forecast 台账”。",
+            f'There is no forecast for {today} in {out}{cause.en}. Run "cashflow forecast BOOK" for today first.',
+            f"{out} 中没有 {today} 的预测{cause.zh}。请先运行当日的“cashflow forecast 台账”。",
         )
     )
 
@@ -53,7 +54,7 @@ def no_hold(name: str, today: date, other_day: str | None) -> CashflowError:
     text = Text(f'There is no hold "{name}" on {today}.', f"{today} 没有编号为“{name}”的冻结。")
     late = Text(
         f"One was placed on {other_day}, and ended with that day; to report on it late, give that day as now.",
-        f"{other_day} 有同编号的冻结，已于当日结束；如需补报，请将 now 设为当日。",
+        f"{other_day} 有同编号的冻结，已于当日结束；如需补报，请用 --now 指定当日。",
     )
     return CashflowError(text.then(late if other_day else Text("Reserve the order first.", "请先冻结该指令。")))
 

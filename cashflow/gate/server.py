@@ -14,6 +14,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr, create_model
 
 from cashflow.core.errors import CashflowError, Invalid, Unavailable
+from cashflow.core.text import Text
 from cashflow.core.version import __version__
 from cashflow.flows.order import FIELDS
 from cashflow.gate.answers import Available, Decision, HoldStatus
@@ -71,10 +72,12 @@ class Failure(BaseModel):
 
 
 _FAILURES: dict[int | str, dict[str, Any]] = {
-    409: {"model": Failure, "description": "An unknown fund or hold, or an id that is taken"},
+    409: {"model": Failure, "description": "An unknown or ambiguous fund, an unknown hold, or an id that is taken"},
     422: {"model": Failure, "description": "A malformed order"},
     503: {"model": Failure, "description": "No forecast for today, an incomplete fund, or a damaged store"},
 }
+
+_MALFORMED = {"missing": "缺少此字段。", "extra_forbidden": "没有此字段。", "json_invalid": "不是有效的 JSON。"}
 
 
 def build(out: Path, token: str | None = None, now: datetime | None = None, lang: str = "en") -> FastAPI:
@@ -93,7 +96,8 @@ def build(out: Path, token: str | None = None, now: datetime | None = None, lang
     async def malformed(_: Request, error: RequestValidationError) -> JSONResponse:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])).encode(errors="replace").decode()
-        return JSONResponse({"error": f"{place}: {first['msg']}"}, 422)
+        cause = Text(first["msg"], _MALFORMED.get(first["type"], "取值的类型或长度不符，见 /openapi.json。"))
+        return JSONResponse({"error": f"{place}: {cause(lang)}"}, 422)
 
     @app.get("/health", responses={503: _FAILURES[503]})
     def health() -> JSONResponse:

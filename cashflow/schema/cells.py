@@ -15,9 +15,10 @@ from cashflow.core.clock import beijing
 from cashflow.core.errors import Invalid
 from cashflow.core.money import LIMIT_FEN, plain
 from cashflow.core.spelling import clean, fold
-from cashflow.core.text import NOTHING, Text, clip, one_of, suggest
+from cashflow.core.text import NOTHING, Text, clip, suggest
 from cashflow.schema import meanings
 from cashflow.schema.inputs import Column
+from cashflow.schema.vocabulary import one_of_values
 
 SKIP = "skip"  # What `[values.COLUMN]` maps a value to when its rows are not cash.
 REQUIRED = Text("blank, but required. Fill it in.", "必填项为空，请补上。")
@@ -106,10 +107,11 @@ class CellReader:
         if name in ("profile", "currency") or self._own is None:
             known = [word for value, others in choices.items() for word in (value, *others.split()) if word]
             near = suggest(text, known) if name == "profile" else NOTHING
-            raise self._refuse(text, f"is not a known {name}.", "无法识别。", near, one_of(filter(None, choices)))
+            listed = one_of_values(choices, filter(None, choices))
+            raise self._refuse(text, f"is not a known {name}.", "无法识别。", near, listed)
         how = Text(
             f"Say what it means under [values.{name}] in book.toml, as one of:",
-            f"请在 book.toml 的 [values.{name}] 下写明其含义，可选：",
+            f"请在 book.toml 的 [values.{name}] 下写明其含义，可填：",
         )
         refusal = self._refuse(text, f"is not a known {name}.", "无法识别。", how, meanings.choices(self.column, SKIP))
         raise Undecided(refusal.text, name)

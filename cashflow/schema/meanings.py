@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from cashflow.core.text import Text
+from cashflow.core.text import Text, joined
 from cashflow.schema import vocabulary as words
 from cashflow.schema.inputs import Column
 
@@ -26,7 +26,7 @@ _EFFECTS = {
     },
     "market": {
         **dict.fromkeys(("SH", "SZ", "BJ"), _T1),
-        "HK": Text("in HKD; pays on T+1, receives on T+3", "以港币计，T+1 付款，T+3 收款"),
+        "HK": Text("in HKD; pays on T+1, receives on T+3", "以港元计，T+1 付款，T+3 收款"),
         "IB": Text("settles by its clearing speed", "按清算速度交收"),
         "OTC": Text("pays that day, receives on T+7", "当日付款，T+7 收款"),
     },
@@ -64,16 +64,18 @@ COLUMNS = {
 
 def choices(column: Column, skip: str) -> Text:
     """Each value that a word can be mapped to. Values of like effect are named together."""
-    effects, grouped = _EFFECTS.get(column.name, {}), dict[Text | None, list[str]]()
+    effects, grouped = _EFFECTS.get(column.name, {}), dict[Text | None, list[Text]]()
     for value in column.choices or ():
-        grouped.setdefault(effects.get(value), []).append(value or "normal")
-    grouped[_SKIPPED] = [skip]
-    return listed((", ".join(values), effect) for effect, values in grouped.items())
+        grouped.setdefault(effects.get(value), []).append(
+            words.value_name(column.choices or {}, value)._replace(en=value or "normal")
+        )
+    grouped[_SKIPPED] = [Text(skip, f'"{skip}"')]
+    return listed((joined(values), effect) for effect, values in grouped.items())
 
 
-def listed(options: Iterable[tuple[str, Text | None]]) -> Text:
+def listed(options: Iterable[tuple[Text, Text | None]]) -> Text:
     pairs = list(options)
     return Text(
-        "; ".join(f"{name} ({effect.en})" if effect else name for name, effect in pairs) + ".",
-        "；".join(f"{name}（{effect.zh}）" if effect else name for name, effect in pairs) + "。",
+        "; ".join(f"{name.en} ({effect.en})" if effect else name.en for name, effect in pairs) + ".",
+        "；".join(f"{name.zh}（{effect.zh}）" if effect else name.zh for name, effect in pairs) + "。",
     )

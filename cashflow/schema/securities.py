@@ -7,6 +7,7 @@ import re
 from typing import NamedTuple
 
 from cashflow.core.errors import Invalid
+from cashflow.core.names import market_name
 from cashflow.core.spelling import code
 from cashflow.core.text import Text
 
@@ -127,6 +128,6 @@ def check_listing(listed: Listing, market: str, side: str, spelt: str) -> None:
         text = Text(
             f"the security has a Hong Kong code, but the market is {market}. Connect settles on other days: "
             "give HK, or the six-digit code.",
-            f"证券代码是港股代码，而市场为 {market}。港股通的交收日不同：请填“港股通”，或改用六位代码。",
+            f"证券代码是港股代码，而市场为{market_name(market).zh}。港股通的交收日不同：请填“港股通”，或改用六位代码。",
         )
         raise Invalid(text, "market")

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+
+from cashflow.core.text import Text, one_of
 
 Vocabulary = Mapping[str, str]  # A value, and its other spellings with spaces between them.
 
 MARKETS = {
-    "SH": "上交所A 上交所 上海 上海A 上海A股 沪A 沪市 上海证券交易所 SSE XSHG",
-    "SZ": "深交所A 深交所 深圳 深圳A 深圳A股 深A 深市 深圳证券交易所 SZSE XSHE",
+    "SH": "上交所 上交所A 上海 上海A 上海A股 沪A 沪市 上海证券交易所 SSE XSHG",
+    "SZ": "深交所 深交所A 深圳 深圳A 深圳A股 深A 深市 深圳证券交易所 SZSE XSHE",
     "BJ": "北交所 北京 京A 北京证券交易所 BSE",
     "HK": "港股通 港股通(沪) 港股通(深) 沪HK 深HK 沪港通 深港通 沪市港股通 深市港股通",
     "IB": "银行间 银行间市场",
@@ -155,3 +157,13 @@ SIGNED = {
     "other": "其他",
 }
 EVENT_KINDS = PAYMENTS | RECEIPTS | SIGNED
+
+
+def value_name(choices: Vocabulary, value: str) -> Text:
+    """A value's name in Chinese is one of its spellings, so what a message shows can be typed."""
+    others = choices.get(value, "").split()
+    return Text(value, next((word for word in others if not word.isascii()), others[0] if others else value))
+
+
+def one_of_values(choices: Vocabulary, values: Iterable[str]) -> Text:
+    return one_of(value_name(choices, value) for value in values)

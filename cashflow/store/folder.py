@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cashflow.core.errors import CashflowError
+from cashflow.core.system_errors import cause_of
 from cashflow.core.text import Text
 from cashflow.store import system
 
@@ -29,12 +30,12 @@ def writing(out: Path) -> Iterator[Path]:
                 with contextlib.suppress(OSError):  # The next run tries again.
                     _tidy(out)
     except OSError as error:
-        cause = error.strerror or str(error)
+        cause = cause_of(error)
         raise CashflowError(
             Text(
-                f"Cannot write to {out}: {cause}. What was there is unchanged. Check its free space and "
+                f"Cannot write to {out}: {cause.en}. What was there is unchanged. Check its free space and "
                 "permissions, and close any program that has its files open.",
-                f"无法写入 {out}：{cause}。原有结果未改动。请检查剩余空间和权限，并关闭打开其中文件的程序。",
+                f"无法写入 {out}：{cause.zh}。原有结果未改动。请检查剩余空间和权限，并关闭打开其中文件的程序。",
             )
         ) from None
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from cashflow.core.clock import beijing
 from cashflow.core.errors import Unavailable
 from cashflow.core.money import plain, show_rate
+from cashflow.core.system_errors import cause_of
 from cashflow.core.text import Text
 from cashflow.core.version import __version__
 from cashflow.store.format_numbers import OUTPUT_FORMAT, NewerFormat, check_version
@@ -79,6 +80,6 @@ def damaged(folder: Path, error: BaseException) -> Unavailable:
     return Unavailable(
         Text(
             f"The forecast in {folder} cannot be read ({error}). Run the forecast again.",
-            f"无法读取 {folder} 中的预测（{error}）。请重新运行预测。",
+            f"无法读取 {folder} 中的预测（{cause_of(error).zh}）。请重新运行预测。",
         )
     )

@@ -9,6 +9,7 @@ from typing import Any
 from cashflow.core import toml
 from cashflow.core.names import BOND_KINDS, KINDS
 from cashflow.core.text import Text
+from cashflow.terms.profile_files import built_in_profiles
 
 _OWN_TIME = Text(" (own time)", "（自定时点）")
 
@@ -25,6 +26,12 @@ def rule_name(name: str) -> Text:
     if chinese is None:
         return Text(name, name)
     return Text(name, chinese + _OWN_TIME.zh if name.endswith(_OWN_TIME.en) else chinese)
+
+
+def profile_name(name: str) -> Text:
+    """A built-in profile goes by its custodian in Chinese, and a user's own by its file's name."""
+    known = built_in_profiles()
+    return Text(name, known[name].custodian if name in known else name)
 
 
 def section_zh(section: str) -> str:

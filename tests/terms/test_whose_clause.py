@@ -98,7 +98,8 @@ def test_a_profile_stored_before_a_rule_existed_takes_standards():
 
 @pytest.mark.parametrize("profile", ["standard", "boc", "cib", "citic", "cmb", "jsbank"])
 def test_the_chinese_terms_have_no_english_but_their_keys(profile):
-    out = cli("terms", profile, "--lang", "zh").out
+    out = cli("terms", profile, "--keys", "--lang", "zh").out
+    assert "[exchange]" in out
     keys = {part for name in rule_fields() for part in name.split(".")}
     body = re.sub(r"\[\w+\]|^  \w+ ", lambda m: "" if m[0].strip("[] ") in keys else m[0], out, flags=re.M)
     assert re.findall(r"[A-Za-z]{2,}", body) == [profile]

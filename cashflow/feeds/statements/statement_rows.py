@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from cashflow.core.column_names import column_name
 from cashflow.core.errors import Invalid
 from cashflow.core.money import show
 from cashflow.core.spelling import clean, code, fold
@@ -112,7 +113,8 @@ class StatementRows:
         if name in self._readers and not all(first.equals(twin) for twin in twins):
             text = Text(
                 f"several columns could be {name}, and they differ. Name one under [columns.statements] in book.toml.",
-                f"有多列都可能是 {name}，且内容不同。请在 book.toml 的 [columns.statements] 下指明其一。",
+                f"有多列都可能是{column_name(name).zh}，且内容不同。"
+                "请在 book.toml 的 [columns.statements] 下指明其一。",
             )
             raise Invalid(text, self._header.shown(name))
         cells = (first.fill_nan(None) if first.dtype.is_float() else first).to_list()

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from cashflow.core.column_names import column_name
 from cashflow.core.errors import Invalid
 from cashflow.core.money import show
 from cashflow.core.spelling import clean, code
@@ -119,7 +120,7 @@ class Converter:
         for name, places in self.header.places.items():
             cells = chunk[str(places[0])]
             if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object, pl.Duration):
-                text = Text(f"cannot be of type {cells.dtype}.", f"不能是 {cells.dtype} 类型。")
+                text = Text(f"cannot be of type {cells.dtype}.", "该列的数据类型不适用。")
                 raise Invalid(text, self.header.shown(name))
             if name in ("quantity", "price") and "amount" in self.header.places:
                 places = places[:1] if chunk[str(self.header.places["amount"][0])].null_count() == 0 else places
@@ -141,7 +142,7 @@ class Converter:
                 values = f"{clip(merged[row])} / {clip(twin[row])}"
                 text = Text(
                     f'"{first}" and "{second}" could both be {name}, and they differ ({values}).',
-                    f"“{first}”和“{second}”都可能是 {name}，且内容不同（{values}）。",
+                    f"“{first}”和“{second}”都可能是{column_name(name).zh}列，且内容不同（{values}）。",
                 )
                 rename = Text("Rename or delete one.", "请改名或删除其中一列。")
                 section = f"[columns.{self.table.name}]"

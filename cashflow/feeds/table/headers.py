@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from cashflow.core.column_names import column_name
 from cashflow.core.errors import Invalid
 from cashflow.core.spelling import clean, fold
 from cashflow.core.text import NOTHING, Text, clip, closest
@@ -158,14 +159,19 @@ def _nearly(stem: str, spare: tuple[tuple[str, str], ...]) -> str | None:
     return columns.get(closest(stem, columns, 0.84) or "")
 
 
+def _as_key(column: str) -> Text:
+    """With the key that the user must type."""
+    return Text(column, f'{column_name(column).zh}写 {column} = "表头"')
+
+
 def _lacking(missing: list[str], header: Header, table: Table, sample: Sequence[object]) -> Text:
     found = clip(", ".join(filter(None, header.names)), 200)
     wanted = missing + ["cash_date"] * ("trade_date" in missing)
     text = Text(
         f"required, but not among the headers ({found}). Under [columns.{table.name}] in book.toml, name the header "
         "that is",
-        f"缺少必需的列（现有表头：{found}）。请在 book.toml 的 [columns.{table.name}] 下指明哪一列是：",
-    ).then(meanings.listed((name, meanings.COLUMNS.get(name)) for name in wanted))
+        f"缺少此必填列（现有表头：{found}）。请补上或改名，或在 book.toml 的 [columns.{table.name}] 下指明对应的表头：",
+    ).then(meanings.listed((_as_key(name), meanings.COLUMNS.get(name)) for name in wanted))
     if {"fund", "market"} & {*missing}:
         text = text.then(
             Text(

@@ -40,7 +40,7 @@ def values(own: Source, column: Column, reading: Reading) -> dict[str, str]:
             reading.warnings.append(
                 Text(
                     f'book.toml maps "{word}" to {value}, but it means {sure}, and was read so. Delete that line.',
-                    f"book.toml 将“{word}”对应为 {value}，但其含义是 {sure}，已按后者读取。请删除该行设置。",
+                    f"book.toml 将“{word}”对应为“{value}”，与其本义不符，已按本义读取。请删除该行设置。",
                 )
             )
     return mapped

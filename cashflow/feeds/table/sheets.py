@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import polars as pl
 
+from cashflow.core.column_names import column_name
 from cashflow.core.errors import Invalid
 from cashflow.core.spelling import clean
 from cashflow.core.text import Text, clip
@@ -47,8 +48,8 @@ def no_header(table: Table) -> Invalid:
         Text(
             f"no header row for {table.name} in the first {headers.SEARCHED_ROWS} rows. Add one with {needed}, "
             f"or map your own headers under [columns.{table.name}] in book.toml.",
-            f"前 {headers.SEARCHED_ROWS} 行中没有{table.chinese}表的表头。请加上含 {needed} 的表头，"
-            f"或在 book.toml 的 [columns.{table.name}] 下映射自己的表头。",
+            f"前 {headers.SEARCHED_ROWS} 行中没有{table.chinese}表的表头。请加上含{column_name(needed).zh}的表头，"
+            f"或在 book.toml 的 [columns.{table.name}] 下指明对应的表头。",
         )
     )
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from cashflow.core.column_names import column_name
 from cashflow.core.errors import Invalid
 from cashflow.core.text import Text
 from cashflow.feeds.valuation.account_tree import AccountTree
@@ -72,7 +73,7 @@ def figures_of(tree: AccountTree) -> tuple[dict[str, int | None], list[Text]]:
             except Invalid as error:
                 unread[figure.column] = Text(
                     f"{figure.column} is not known, because of line {error.line}:",
-                    f"第 {error.line} 行有误，{figure.column} 未知：",
+                    f"第 {error.line} 行有误，{column_name(figure.column).zh}未知：",
                 ).then(error.text)
     return found | dict.fromkeys(unread), list(unread.values())
 

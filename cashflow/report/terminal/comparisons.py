@@ -18,11 +18,12 @@ def _scenario(screen: Screen, scenario: Scenario) -> str:
     redeem, late, hkd = show_rate(scenario.redeem), scenario.late, show_rate(scenario.hkd)
     which = CHANNELS[scenario.channel](screen.lang) if scenario.channel else screen.t("all", "全部")
     parts = (
-        scenario.redeem and screen.t(f"{redeem}% of net assets redeemed today", f"今日额外赎回净值的 {redeem}%"),
-        late and screen.t(f"{which} receipts {late} day{'s' * (late > 1)} late", f"{which}收款推迟 {late} 天"),
-        scenario.hkd and screen.t(f"HKD moves {hkd}%", f"港币变动 {hkd}%"),
+        scenario.redeem and screen.t(f"{redeem}% of net assets redeemed today", f"今日额外赎回资产净值的 {redeem}%"),
+        late
+        and screen.t(f"{which} receipts {late} day{'s' * (late > 1)} late", f"{which}收款推迟 {late} 个工作日到账"),
+        scenario.hkd and screen.t(f"HKD moves {hkd}%", f"港元汇率变动 {hkd}%"),
     )
-    return "; ".join(part for part in parts if part) or screen.t("no change", "无变动")
+    return screen.t("; ", "；").join(part for part in parts if part) or screen.t("no change", "无变动")
 
 
 def show_stress(screen: Screen, table: pl.DataFrame, scenario: Scenario, everything: bool) -> None:
@@ -44,7 +45,7 @@ def show_stress(screen: Screen, table: pl.DataFrame, scenario: Scenario, everyth
                     facts.fund_label(row["fund"], row["name"]),
                     show(row["peak"]),
                     base,
-                    screen.t("new", "新") * (row["change"] == "new"),
+                    screen.t("new", "新增") * (row["change"] == "new"),
                 ]
             )
         screen.table(
@@ -58,13 +59,14 @@ def show_stress(screen: Screen, table: pl.DataFrame, scenario: Scenario, everyth
     screen.heading(
         screen.t(
             "LARGEST REDEMPTION TODAY THAT NEEDS NO SALE, in the base case",
-            "今日无须卖出即可支付的最大赎回（基准情景）",
+            "不卖出资产即可应对的今日最大赎回金额（基准情景）",
         )
     )
     lines = []
     for fund, name, nav, amount in funds.head(most).select("fund", "name", "nav", "largest_redemption").iter_rows():
-        share = show(amount * 10_000 // nav) + screen.t("% of net assets", "% 净值") if nav else ""
-        lines.append([facts.fund_label(fund, name), show(amount), share])
+        share = show(amount * 10_000 // nav) if nav else ""
+        of_nav = share and screen.t(f"{share}% of net assets", f"占资产净值 {share:>5}%")
+        lines.append([facts.fund_label(fund, name), show(amount), of_nav])
     screen.table(lines, "<>>")
     screen.more(funds.height - most)
     screen.line()

@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cashflow.core.names import DOUBT_NAMES, trade_name
-from cashflow.core.text import Text, clip
+from cashflow.core.names import DOUBT_NAMES, STATES, market_name, trade_name
+from cashflow.core.text import Text, clip, joined
 from cashflow.report.terminal.screen import Screen
 
-_WORDS = {"open": "冻结中", "filled": "已成交", "released": "已解冻"}
+_WORDS = {"open": "冻结中", "filled": "全部成交", "released": "已解冻"}
 _WORDS |= {"hold": "冻结", "fill": "成交", "release": "解冻", "void": "撤销成交", "mark": "标记", "refusal": "拒绝"}
+_REFUSALS = {
+    "insufficient_cash": "头寸不足",
+    "market_closed": "休市",
+    "past_cutoff": "已过截止时间",
+    "over_limit": "超过融资额度",
+    "unverified": "数据未到齐",
+    "basket": "整篮拒绝",
+}
 _AVAILABLE = (
     (
         Text("To buy", "买入"),
@@ -59,12 +68,21 @@ def holds_screen(screen: Screen, holds: Sequence[Mapping[str, Any]]) -> Screen:
         screen.line(screen.t("No holds.", "没有冻结记录。"))
     for hold in holds:
         kind = trade_name(hold["product"], hold["side"])(screen.lang)
-        left = f"  {hold['date']:%m-%d}  {hold['fund']}  {hold['order_id']}  {hold['market']} {kind}"
-        screen.spread(left, f"{hold['amount']:,}" + " HKD" * (hold["market"] == "HK"))
+        market = market_name(hold["market"])(screen.lang)
+        left = f"  {hold['date']:%m-%d}  {hold['fund']}  {hold['order_id']}  {market} {kind}"
+        screen.spread(left, f"{hold['amount']:,}" + screen.t(" HKD", " 港元") * (hold["market"] == "HK"))
         names = {"filled": "已成交", "unfilled": "未成交", "booked": "已入台账"}
         figures = [f"{screen.t(name, zh)} {hold[name]:,}" for name, zh in names.items() if hold[name]]
-        screen.paragraph("; ".join([screen.t(hold["status"], _WORDS[hold["status"]]), *figures]), " " * 9)
+        status = screen.t(hold["status"], _WORDS[hold["status"]])
+        screen.paragraph(screen.t("; ", "；").join([status, *figures]), " " * 9)
     return screen
+
+
+def _detail(action: str, stored: str) -> Text:
+    if action == "mark":
+        state = json.loads(stored)["state"]
+        return STATES.get(state, Text("withdrawn", "撤回"))
+    return Text(stored, _REFUSALS.get(stored, stored))
 
 
 def log_screen(screen: Screen, events: Sequence[Mapping[str, Any]]) -> Screen:
@@ -75,7 +93,7 @@ def log_screen(screen: Screen, events: Sequence[Mapping[str, Any]]) -> Screen:
             e["fund"],
             e["order_id"],
             f"{e['amount']:,}",
-            e["detail"],
+            _detail(e["action"], e["detail"])(screen.lang),
         ]
         for e in events
     ]
@@ -107,6 +125,6 @@ def available_screen(screen: Screen, funds: Sequence[Mapping[str, Any]]) -> Scre
     if doubted:
         screen.heading(t("IN DOUBT", "存疑"))
     for code, codes in doubted.items():
-        whose = t("all", "全部产品") if len(codes) == len(funds) > 1 else clip(", ".join(codes), 200)
+        whose = t("all", "全部产品") if len(codes) == len(funds) > 1 else clip(joined(codes)(screen.lang), 200)
         screen.paragraph(f"{DOUBT_NAMES[code](screen.lang)}{t(': ', '：')}{whose}", "  ", "warn")
     return screen

@@ -8,12 +8,15 @@ from datetime import date
 import polars as pl
 
 from cashflow.core.clock import time_of
+from cashflow.core.errors import about
 from cashflow.core.money import show
-from cashflow.core.names import BASES, CHANNELS, KINDS, low_time_name
+from cashflow.core.names import ALERTS, BASES, CHANNELS, KINDS, low_time_name, market_name
+from cashflow.core.text import Text
 from cashflow.report import facts
 from cashflow.report.facts import Record
 from cashflow.report.terminal.screen import Screen
 from cashflow.store.day import Day
+from cashflow.terms.wording import profile_name
 
 _ROWS = 12
 
@@ -27,21 +30,24 @@ class Explanation:
     def show(self, only: date | None) -> None:
         screen, day = self.screen, self.day
         (fund,) = day.records("funds")
-        screen.paragraph(f"{facts.fund_labels(day)[fund['fund']]}, {day.as_of} - {day.end}", style="head")
+        span = screen.t(f", {day.as_of} - {day.end}", f"，{day.as_of} 至 {day.end}（单位：元）")
+        screen.paragraph(facts.fund_labels(day)[fund["fund"]] + span, style="head")
         if fund["profile"]:
             buffer = show(fund["buffer"])
             screen.line(
                 screen.t(
                     f"Profile {fund['profile']}, buffer {buffer}",
-                    f"托管条款 {fund['profile']}，留存资金 {buffer}",
+                    f"托管条款：{profile_name(fund['profile']).zh}；留存资金 {buffer}",
                 )
             )
         if fund["bank_at"]:
             balance, when = show(fund["bank_balance"]), time_of(fund["bank_at"])
             screen.line(screen.t(f"The bank's latest word: {balance} at {when}", f"银行最新余额：{when} {balance}"))
         for alert in day.records("alerts"):
+            name = ALERTS[alert["code"]]._replace(en=alert["code"])
+            said = Text(alert["message"], alert["message_zh"].removeprefix(f"{name.zh}："))
             tone = "bad" if alert["severity"] == "critical" else "warn"
-            screen.paragraph(f"{alert['code']}: {facts.message(alert, screen.lang)}", "! ", tone)
+            screen.paragraph(about(name, said)(screen.lang), "! ", tone)
         for advice in (*day.records("defaults"), *day.records("cures")):
             screen.paragraph(facts.message(advice, screen.lang), f"- {advice['date']:%m-%d} {advice['time']}  ")
         if fund["status"] == "incomplete":
@@ -117,7 +123,7 @@ class Explanation:
                 f"{flow['date'] or '-'} " * dated + KINDS[flow["kind"]](screen.lang),
                 show(flow["amount"]) + ("~" if flow.get("estimated") else " "),
                 f"{flow['source']}:{flow['line']}" if flow["source"] else "",
-                flow["ref"] or "",
+                market_name(flow["ref"] or "")(screen.lang) if flow["kind"] == "balance" else flow["ref"] or "",
             ]
             for flow in flows[: self._most]
         ]

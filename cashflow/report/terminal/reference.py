@@ -46,7 +46,7 @@ def show_profiles(screen: Screen, profiles: Mapping[str, Profile], day: date) ->
     standard = profiles["standard"]
     for name, profile in profiles.items():
         if name != "standard":
-            screen.heading(f"{name}  {profile.custodian}")
+            screen.heading(screen.t(f"{name}  {profile.custodian}", f"{profile.custodian}（{name}）"))
             for rule in profile.rules:
                 if _values(profile.rule(rule, day)) != _values(standard.rule(rule, day)):
                     _show_rule(screen, profile.rule(rule, day), rule)
@@ -54,7 +54,7 @@ def show_profiles(screen: Screen, profiles: Mapping[str, Profile], day: date) ->
     screen.paragraph(
         screen.t(
             'These are the differences from "standard". "cashflow terms PROFILE" lists every rule.',
-            "以上是与标准条款（standard）的差异。“cashflow terms 条款名”列出全部规则。",
+            "以上是与标准条款的差异。“cashflow terms 托管行”列出该行的全部规则。",
         )
     )
     screen.paragraph(_ONE_AGREEMENT(screen.lang))
@@ -63,22 +63,27 @@ def show_profiles(screen: Screen, profiles: Mapping[str, Profile], day: date) ->
 def show_types(screen: Screen, standard: Profile, day: date) -> None:
     screen.heading(screen.t("FUND TYPES, as funds.type names them", "产品类型（填在产品表的“产品类型”列）"))
     for kind in sorted(fund_types().values(), key=lambda kind: len(kind.changes)):
-        typed = kind.applied_to(standard)
-        screen.heading(f"{kind.name}  {kind.chinese}" + screen.t(": no change", "：无特别规则") * (not kind.changes))
+        typed, title = kind.applied_to(standard), screen.t(f"{kind.name}  {kind.chinese}", kind.chinese)
+        screen.heading(title + screen.t(": no change", "：无特别规则") * (not kind.changes))
         for rule in kind.changes:
             _show_rule(screen, typed.rule(rule, day), rule)
 
 
-def show_profile(screen: Screen, profile: Profile, day: date, kind: FundType | None = None) -> None:
+def show_profile(screen: Screen, profile: Profile, day: date, kind: FundType | None, keys: bool) -> None:
+    """`keys` shows, in Chinese too, the keys that a profile file needs."""
     of_type = screen.t(f", for type {kind.name}", f"，{kind.chinese}") if kind else ""
-    screen.line(f"{profile.name}  {profile.custodian}{of_type}{screen.t(', in force on', '，适用于')} {day}", "head")
+    title = screen.t(f"{profile.name}  {profile.custodian}", f"{profile.custodian}（{profile.name}）")
+    screen.line(title + of_type + screen.t(f", in force on {day}", f"，{day} 适用的规则"), "head")
     if profile.name in built_in_profiles():
         screen.paragraph((_NO_AGREEMENT if profile.name == "standard" else _ONE_AGREEMENT)(screen.lang))
     profile = kind.applied_to(profile) if kind else profile
     for section, names in groupby(profile.rules, key=lambda name: name.partition(".")[0]):
-        screen.heading(screen.t(f"[{section}]", f"{wording.section_zh(section)} [{section}]"))
+        screen.heading(screen.t(f"[{section}]", wording.section_zh(section) + f" [{section}]" * keys))
         for name in names:
-            _show_rule(screen, profile.rule(name, day), name.partition(".")[2])
+            _show_rule(screen, profile.rule(name, day), name.partition(".")[2], keys)
+    if screen.lang == "zh" and not keys:
+        screen.line()
+        screen.line("如需自编条款文件，加 --keys 可显示各规则的键名。")
 
 
 def _values(rule: Rule, lang: str = "en") -> str:
@@ -91,7 +96,7 @@ def _values(rule: Rule, lang: str = "en") -> str:
     return ", ".join(f"{key} {shown(value)}" for key, value in fields.items())
 
 
-def _show_rule(screen: Screen, rule: Rule, name: str) -> None:
+def _show_rule(screen: Screen, rule: Rule, name: str, keys: bool = False) -> None:
     def lead(text: str) -> str:
         return f"  {text}{' ' * (26 - width(text))} "
 
@@ -99,7 +104,7 @@ def _show_rule(screen: Screen, rule: Rule, name: str) -> None:
     basis = BASES[rule.basis]
     screen.paragraph(
         screen.t(f"{basis.en}: {rule.clause}", f"{basis.zh}：{rule.clause_zh}"),
-        lead(screen.t("", name)),  # The key stays in sight, since it is what a profile file needs.
+        lead(screen.t("", name * keys)),
         "warn" if rule.basis == "estimate" else None,
     )
 
@@ -131,8 +136,8 @@ def coverage(calendars: Calendars) -> dict[str, str]:
 
 
 def show_calendar(screen: Screen, calendars: Calendars, records: list[dict[str, Any]]) -> None:
-    heads = screen.t(",exchange,interbank,Connect,pays,receives", ",交易所,银行间,港股通,付款,收款")
-    rows, yes = [heads.split(",")], screen.t("open", "开")
+    heads = screen.t(",exchange,interbank,Connect,pays,receives", ",交易所,银行间,港股通,港股通付款,港股通收款")
+    rows, yes = [heads.split(",")], screen.t("open", "开市")
     for record in records:
         day = date.fromisoformat(record["date"])
         if record["interbank"] or day.weekday() < 5:
@@ -151,6 +156,6 @@ def show_calendar(screen: Screen, calendars: Calendars, records: list[dict[str, 
     if any(record.get("prefunded") for record in records):
         screen.line(screen.t("* A net payable is prefunded, with an extra.", "* 净应付须提前交收并多缴。"))
     states = (f"{years} {screen.t(state, _COVERAGE[state])}" for years, state in coverage(calendars).items())
-    screen.paragraph("; ".join(states), screen.t("Coverage: ", "覆盖范围："))
+    screen.paragraph(screen.t("; ", "；").join(states), screen.t("Coverage: ", "日历状态："))
     versions = ", ".join(f"{name} {version}" for name, version in calendars.schedule.versions.items())
     screen.paragraph(versions, screen.t("Sources:  ", "数据来源："))

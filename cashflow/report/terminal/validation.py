@@ -5,11 +5,40 @@ from __future__ import annotations
 from typing import Any
 
 from cashflow.book.book import Book
+from cashflow.core.column_names import column_name
 from cashflow.core.money import plain, show
+from cashflow.core.names import CHECKS
 from cashflow.core.text import Text
 from cashflow.feeds.reading import Reading
 from cashflow.report.terminal.screen import Screen
+from cashflow.schema.inputs import TABLES
 from cashflow.schema.settings import matches
+
+# The words of a reading's `format`, longer phrases first.
+_FORMAT_WORDS = {
+    "text, ": "文本，",
+    "text": "文本",
+    "comma-separated": "逗号分隔",
+    "tab-separated": "制表符分隔",
+    "semicolon-separated": "分号分隔",
+    "bar-separated": "竖线分隔",
+    "valuation table": "估值表",
+    "CSDC summary": "中国结算汇总文件",
+    "CSDC": "中国结算",
+    "version": "版本",
+    "flag": "标志文件",
+    ", ": "，",
+}
+
+
+def _format_zh(form: str) -> str:
+    for english, chinese in _FORMAT_WORDS.items():
+        form = form.replace(english, chinese)
+    return form
+
+
+def _tables_zh(tables: str) -> str:
+    return "、".join(TABLES[name].chinese if name in TABLES else CHECKS[name].zh for name in tables.split(", "))
 
 
 def reading_record(reading: Reading, lang: str) -> dict[str, Any]:
@@ -47,21 +76,27 @@ def _show_reading(screen: Screen, reading: Reading) -> None:
     lang = screen.lang
     screen.line(reading.source, "head")
     header = reading.header_row and screen.t(f"header on row {reading.header_row}", f"表头在第 {reading.header_row} 行")
-    facts = (reading.table or screen.t("not read", "未读取"), reading.format, reading.encoding, header)
-    screen.paragraph("; ".join(fact for fact in facts if fact), screen.t("  read as  ", "  识别为  "))
+    table = screen.t(reading.table, _tables_zh(reading.table)) if reading.table else screen.t("not read", "未读取")
+    encoding = reading.encoding and screen.t(reading.encoding, f"{reading.encoding.upper()} 编码")
+    facts = (table, screen.t(reading.format, _format_zh(reading.format)), encoding, header)
+    comma, semicolon = screen.t(", ", "，"), screen.t("; ", "；")
+    screen.paragraph(semicolon.join(fact for fact in facts if fact), screen.t("  read as  ", "  识别为  "))
     if reading.columns:
-        pairs = (name if name == header else f"{name}={header}" for name, header in reading.columns.items())
-        screen.paragraph(", ".join(pairs), screen.t("  columns  ", "  列映射  "))
+        named = ((column_name(key)(lang), header) for key, header in reading.columns.items())
+        pairs = (name if name == header else f"{name}={header}" for name, header in named)
+        screen.paragraph(comma.join(pairs), screen.t("  columns  ", "  已用列  "))
     if reading.ignored:
-        screen.paragraph(", ".join(reading.ignored), screen.t("  ignored  ", "  未用列  "))
+        screen.paragraph(comma.join(reading.ignored), screen.t("  ignored  ", "  未用列  "))
     if reading.settings:
-        lines = "; ".join(f"{key}: {value}" for key, value in reading.settings.items())
+        lines = semicolon.join(
+            screen.t(f"{key}: {value}", f'{key} = "{value}"') for key, value in reading.settings.items()
+        )
         screen.paragraph(lines, screen.t("  settings ", "  设置    "))
     used = screen.t(f"{reading.used:,} used", f"采用 {reading.used:,} 行")
     if reading.total:
         used += screen.t(f", amounts adding to {show(reading.total)}", f"，金额合计 {show(reading.total)}")
-    skipped = [screen.t(f"{n:,} skipped: {why.en}", f"略过 {n:,} 行：{why.zh}") for why, n in reading.skipped.items()]
-    screen.paragraph("; ".join([used, *skipped]), screen.t("  rows     ", "  行数    "))
+    skipped = [screen.t(f"{n:,} skipped: {why.en}", f"略过 {n:,} 行（{why.zh}）") for why, n in reading.skipped.items()]
+    screen.paragraph(semicolon.join([used, *skipped]), screen.t("  rows     ", "  行数    "))
     for note in reading.notes:
         screen.paragraph(note(lang), screen.t("  note     ", "  说明    "))
     for warning in reading.warnings:
