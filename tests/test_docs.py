@@ -11,9 +11,12 @@ import duckdb
 import pytest
 
 import cashflow
+from cashflow.cli.main import COMMANDS
 from cashflow.core.names import ALERTS
 from cashflow.schema.inputs import TABLES
 from cashflow.store.outputs import DAY_TABLES, SCHEMAS
+from cashflow.terms.profile_files import rule_fields
+from tests import make_columns
 from tests.support import EXAMPLE, ROOT, book, cli, serving
 
 PAGES = {path.name: path.read_text("utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
@@ -66,19 +69,31 @@ def test_the_toml_examples(tmp_path, text):
 
 def test_the_lists_of_columns_and_alerts_are_whole():
     def listed(page, table):
-        row = re.search(rf"^\| `{table}`.*\| ([^|]+) \|$", PAGES[page], re.M)
+        row = re.search(rf"^\| `{table}` \|[^|]+\| ([^|]+) \|$", PAGES[page], re.M)
         return row[1].replace("*", "").split(", ")
 
-    for name, table in TABLES.items():
-        assert set(listed("book.md", name)) == {column.name for column in table.columns} - {"currency"}
+    assert PAGES["columns.md"] == make_columns.page(), "Run python -m tests.make_columns."
+    assert [name for name, table in TABLES.items() if f"| `{name}` ({table.chinese})" not in PAGES["book.md"]] == []
+    assert [name for name in COMMANDS if not re.search(rf"^\| .*`{name}\b.*\|$", PAGES["outputs.md"], re.M)] == []
     for name in DAY_TABLES:
         assert listed("outputs.md", name) == list(SCHEMAS[name])[2:]
     assert [code for code in ALERTS if f"`{code}`" not in PAGES["outputs.md"]] == []
 
 
 def test_links_lead_somewhere():
+    def anchors(page):
+        return [
+            re.sub(r"[^\w -]", "", head).lower().replace(" ", "-") for head in re.findall("^#+ (.*)", PAGES[page], re.M)
+        ]
+
     for name, text in PAGES.items():
         for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
             path = (ROOT if name == "README.md" else ROOT / "docs") / target
-            assert path.exists()
-            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in PAGES[path.name].lower()
+            assert path.exists(), (name, target)
+            assert not anchor or anchor in anchors(path.name), (name, target, anchor)
+
+
+def test_both_pages_of_assumptions_name_the_same_real_rules():
+    english, chinese = (re.findall(r"`(\w+\.\w+)`", PAGES[page]) for page in ("confirm.md", "confirm.zh.md"))
+    assert english == chinese
+    assert set(english) - set(rule_fields()) == set()
