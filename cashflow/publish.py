@@ -18,6 +18,7 @@ from cashflow.gate import holds as holds_store
 from cashflow.gate.answers import HoldStatus
 from cashflow.gate.holds import Holds
 from cashflow.gate.position import standing
+from cashflow.report.choices import USUAL, Choices
 from cashflow.run import Desk, Run
 from cashflow.store import folder, gate_export, manifest
 from cashflow.store.day import Day, Replaced, forecast_days, read_day, write_tables
@@ -26,7 +27,9 @@ from cashflow.store.gate_state import State
 from cashflow.store.outputs import SCHEMAS
 
 
-def publish(as_of: date, run_with: Callable[[Desk], Run], out: Path, report_lang: str | None = None) -> Day:
+def publish(
+    as_of: date, run_with: Callable[[Desk], Run], out: Path, report_lang: str | None = None, choices: Choices = USUAL
+) -> Day:
     """The run is finished while the folder is held, so that no mark can come between it and its writing.
 
     With `report_lang`, the page and the workbook land together with the tables.
@@ -43,7 +46,7 @@ def publish(as_of: date, run_with: Callable[[Desk], Run], out: Path, report_lang
         if report_lang:
             from cashflow.report.files import write_report
 
-            write_report(replace(day, tables=day.tables | {"flows": run.flows_table}), staged, report_lang)
+            write_report(replace(day, tables=day.tables | {"flows": run.flows_table}), staged, report_lang, choices)
         folder.replace_folder(staged, out / str(as_of))
     return day
 

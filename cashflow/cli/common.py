@@ -25,6 +25,13 @@ class Language(StrEnum):
     zh = "zh"
 
 
+class UnitName(StrEnum):
+    yuan = "yuan"
+    wan = "wan"
+    yuan_zh = "元"
+    wan_zh = "万元"
+
+
 BookPath = Annotated[Path, Argument(Text("The folder that holds the book.", "台账所在的文件夹。"), "BOOK")]
 AsOf = Annotated[
     str | None,
@@ -60,6 +67,9 @@ Now = Annotated[
 Everything = Annotated[bool, Option(Text("List everything, however long.", "全部列出，不省略。"), flag="--all")]
 Json = Annotated[bool, Option(Text("Print only JSON.", "只输出 JSON。"))]
 Lang = Annotated[Language | None, Option(Text("Default: the locale's.", "显示语言。默认随系统。"))]
+SheetUnit = Annotated[
+    UnitName, Option(Text("The cash sheet's unit: yuan, or wan (CNY 10,000).", "头寸表的金额单位：元或万元。"))
+]
 OUT = Path("out")
 
 

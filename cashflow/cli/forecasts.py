@@ -8,12 +8,27 @@ from pathlib import Path
 from typing import Annotated
 
 from cashflow.cli import common
-from cashflow.cli.common import OUT, AsOf, BookPath, Days, Everything, Funds, Json, Lang, Now, Out, StoredDay
+from cashflow.cli.common import (
+    OUT,
+    AsOf,
+    BookPath,
+    Days,
+    Everything,
+    Funds,
+    Json,
+    Lang,
+    Now,
+    Out,
+    SheetUnit,
+    StoredDay,
+    UnitName,
+)
 from cashflow.cli.options import Argument, Option
 from cashflow.cli.watching import Notify, telling
 from cashflow.core.clock import beijing
 from cashflow.core.errors import unknown_fund
 from cashflow.core.text import Text
+from cashflow.report.choices import UNITS, Choices
 from cashflow.report.terminal.screen import Screen
 
 
@@ -41,6 +56,7 @@ def forecast(
         ),
     ] = None,
     report: Annotated[bool, Option(Text("Also write the page and the workbook.", "同时生成网页和头寸表。"))] = False,
+    unit: SheetUnit = UnitName.yuan,
     no_cache: Annotated[
         bool,
         Option(
@@ -78,7 +94,8 @@ def forecast(
                     raise unknown_fund(wanted, funds)
             progress(Text("Netting and writing", "正在轧差并写入"))
             run = partial(Run, flows, now=moment, keep_going=keep_going)
-            day = publish(flows.book.as_of, run, out, common.language(lang) if report else None)
+            choices = Choices(UNITS[unit], fund or (), everything)
+            day = publish(flows.book.as_of, run, out, common.language(lang) if report else None, choices)
         told = tell(flows.book, day)
     problems = flows.problems
     shown, folder = day.only(fund) if fund else day, out / day.as_of.isoformat()
@@ -142,7 +159,25 @@ def explain(
     common.say(screen)
 
 
-def report(as_of: StoredDay = None, out: Out = OUT, lang: Lang = None) -> None:
+def report(
+    as_of: StoredDay = None,
+    out: Out = OUT,
+    unit: SheetUnit = UnitName.yuan,
+    fund: Annotated[
+        list[str] | None,
+        Option(
+            Text(
+                "In a very large book, give this fund a sheet and its whole detail. Repeatable.",
+                "台账很大时，仍为该产品单独列表并列出全部明细。可重复指定。",
+            ),
+            metavar="FUND",
+        ),
+    ] = None,
+    everything: Annotated[
+        bool, Option(Text("Give every fund a sheet, however many.", "无论产品多少，都单独列表。"), flag="--all")
+    ] = False,
+    lang: Lang = None,
+) -> None:
     """Write a forecast's page (HTML) and cash sheet (头寸表, xlsx) beside its tables.
 
     为已有的预测生成网页和头寸表。
@@ -153,7 +188,12 @@ def report(as_of: StoredDay = None, out: Out = OUT, lang: Lang = None) -> None:
 
     stored = common.read_date(as_of, "--as-of") or forecast_days(out)[-1]
     with writing(out) as staged:  # No rerun can come between the reading and the writing.
-        write_report(read_day(out, stored), staged, common.language(lang))
+        day = read_day(out, stored)
+        known = day.tables["funds"]["fund"]
+        for wanted in fund or ():
+            if wanted not in known:
+                raise unknown_fund(wanted, known)
+        write_report(day, staged, common.language(lang), Choices(UNITS[unit], fund or (), everything))
         for name in NAMES:
             replace_file(staged / name, out / str(stored) / name)
     screen = common.new_screen(lang)

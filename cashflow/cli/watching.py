@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cashflow.cli import common
-from cashflow.cli.common import OUT, BookPath, Days, Lang, Out
+from cashflow.cli.common import OUT, BookPath, Days, Lang, Out, SheetUnit, UnitName
 from cashflow.cli.options import Argument, Option
 from cashflow.core.clock import beijing
 from cashflow.core.text import Text
+from cashflow.report.choices import UNITS, Choices
 
 if TYPE_CHECKING:
     from cashflow.book.book import Book
@@ -40,6 +41,7 @@ def watch(
     days: Days = None,
     out: Out = OUT,
     notify: Notify = None,
+    unit: SheetUnit = UnitName.yuan,
     poll: Annotated[
         bool,
         Option(
@@ -106,6 +108,7 @@ def watch(
             poll=poll,
             settle=timedelta(seconds=settle),
             notify=tuple(notify or ()),
+            choices=Choices(UNITS[unit]),
         )
         watcher = Watcher(job, clock, say, _explained, stop)
         with watcher.started():

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from cashflow.report.choices import USUAL, Choices
 from cashflow.report.page import render
 from cashflow.report.workbook import cash_sheet
 from cashflow.store.day import Day
 
-NAMES = ("report.html", "cashsheet.xlsx")
+NAMES = PAGE, WORKBOOK = "report.html", "cashsheet.xlsx"
 
 
-def write_report(day: Day, folder: Path, lang: str) -> None:
-    for name, view in zip(NAMES, (render.render, cash_sheet.render), strict=True):
-        (folder / name).write_bytes(view(day, lang))
+def write_report(day: Day, folder: Path, lang: str, choices: Choices = USUAL) -> None:
+    (folder / PAGE).write_bytes(render.render(day, lang))
+    (folder / WORKBOOK).write_bytes(cash_sheet.render(day, lang, choices))

@@ -17,6 +17,7 @@ from cashflow.core.errors import CashflowError
 from cashflow.core.text import Text
 from cashflow.gather import gather_flows, open_book
 from cashflow.publish import publish
+from cashflow.report.choices import USUAL, Choices
 from cashflow.report.files import NAMES
 from cashflow.report.grounds import verdict
 from cashflow.report.page.live import empty_report
@@ -50,6 +51,7 @@ class Job(NamedTuple):
     poll: bool = False
     settle: timedelta = timedelta(seconds=2)
     notify: tuple[str, ...] = ()
+    choices: Choices = USUAL
 
 
 def running_clock(start: datetime | None) -> Callable[[], datetime]:
@@ -135,7 +137,8 @@ class Watcher:
         loading = open_book(job.book, as_of, job.days, now, cache=job.cache, progress=board.pulse)
         flows = gather_flows(loading, board.pulse)
         flows.incomplete(job.keep_going)
-        day = publish(flows.book.as_of, partial(Run, flows, now=now, keep_going=job.keep_going), job.out, job.lang)
+        run = partial(Run, flows, now=now, keep_going=job.keep_going)
+        day = publish(flows.book.as_of, run, job.out, job.lang, job.choices)
         board.show((job.out / str(day.as_of) / NAMES[0]).read_bytes(), now)
         self._due = moment_of(next_moment(flows.book, day, stamp_of(now)))
         board.error = None

@@ -1,0 +1,185 @@
+"""The payment list (划款清单), the funding list (融资计划) and the list of alerts."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cashflow.core.clock import DAY, stamp
+from cashflow.core.errors import CashflowError
+from cashflow.core.money import show
+from cashflow.core.names import ALERTS, CHANNELS, KINDS, MARKETS, STATES, STATUSES, movement_name
+from cashflow.core.text import Text, clip
+from cashflow.report import facts, grounds
+from cashflow.report.workbook.listing import Column, named, write_list
+from cashflow.report.workbook.scope import Scope
+from cashflow.report.workbook.worksheet import Note, Sheet
+from cashflow.store.day import Day
+from cashflow.store.outputs import in_fen
+
+FUND = Column(Text("Fund", "产品代码"), pl.col("fund"))
+KEY = Column(Text("Key", "标识"), pl.col("key"), widest=36)
+REFERENCE = Column(Text("Reference", "对手方或编号"), pl.col("ref"), widest=20)
+_NAME = Column(Text("Name", "产品名称"), pl.col("name"), widest=22)
+_ORDER = Text(
+    "Payments come in order of cut-off, then receipts to watch for. The custodian debits one that has no cut-off.",
+    "先列应付（按指令截止时间排序，无截止时间的由托管行直接扣划），后列应收。",
+)
+_PAYS = pl.col("direction") == "pay"
+_SHORT = _PAYS & (pl.col("state") != "settled") & ~pl.col("covered")
+_LATE = (pl.col("state") == "late") | ~pl.col("counted")
+
+
+def state_words(lang: str) -> pl.Expr:
+    """From `state` and `counted`."""
+    counted, uncounted = (
+        named("state", {state: facts.state_label({"state": state, "counted": flag}) for state in STATES}, lang)
+        for flag in (True, False)
+    )
+    return pl.when("counted").then(counted).otherwise(uncounted)
+
+
+def _tone(bad: pl.Expr, warn: pl.Expr) -> pl.Expr:
+    return pl.when(bad).then(pl.lit("bad")).when(warn).then(pl.lit("warn")).otherwise(pl.lit("plain")).alias("tone")
+
+
+def _with_funds(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
+    funds = day.tables["funds"].select("fund", "name", "bank_at")
+    return in_fen(rows.join(funds, on="fund", how="left", maintain_order="left"))
+
+
+def list_heading(day: Day, table: str, lang: str, lines: list[Text], alarm: list[Text]) -> Note:
+    """An empty or partial list must not pass for a whole one."""
+    try:
+        day.needs(table)
+    except CashflowError as error:
+        return Note("", error.message(lang), "bad")
+    if missing := day.tables["funds"].filter(status="incomplete")["fund"].to_list():
+        label, funds = STATUSES["incomplete"], clip(", ".join(missing), 200)
+        alarm = [Text(f"Not listed, since {label.en}: {funds}", f"{label.zh}，故未列入：{funds}"), *alarm]
+    return Note("", "\n".join(line(lang) for line in alarm + lines), "bad" if alarm else "plain")
+
+
+def _still_to_pay(rows: pl.DataFrame) -> Text:
+    left = rows.filter(_PAYS, pl.col("state") != "settled")
+    total, short = show(-sum(left["amount"])), left.filter(_SHORT).height
+    return Text(
+        f"{left.height:,} still to pay, {total} in all" + (f"; {short:,} not covered." if short else "."),
+        f"尚有 {left.height:,} 笔待付，合计 {total}" + (f"；其中 {short:,} 笔头寸不足。" if short else "。"),
+    )
+
+
+def write_payments(sheet: Sheet, day: Day, scope: Scope) -> None:
+    """The first working day's cash, and later payments whose instruction cannot wait until the next."""
+    lang, on = sheet.lang, min(scope.dates, default=day.as_of)
+    rows = _with_funds(day, day.tables["payments"])
+    rows = rows.filter((pl.col("date") <= on) | (_PAYS & (pl.col("instruct_by") < stamp(on) + DAY)))
+    minute = pl.col("time").str.head(2).cast(pl.Int64) * 60 + pl.col("time").str.tail(2).cast(pl.Int64)
+    at = pl.col("date").to_physical().cast(pl.Int64) * DAY + minute
+    rows = rows.with_columns(_tone(_SHORT, _LATE), at=at)
+    rows = rows.sort("direction", pl.min_horizontal(pl.when(_PAYS).then("instruct_by"), "at"), maintain_order=True)
+    word = grounds.bank_word(day) or Text("the bank has given no word today", "今日尚无银行信息")
+    lines = [_still_to_pay(rows).then(_ORDER), Text(f"States rest on: {word.en}.", f"状态依据：{word.zh}。")]
+    alarm = []
+    if not scope.is_whole(whole := rows.height):
+        ranked = rows.with_row_index().filter(_SHORT | _LATE | pl.col("fund").is_in(scope.codes))
+        ranked = ranked.sort(_SHORT, _LATE, descending=True, maintain_order=True)
+        rows = ranked.filter(scope.first_of(ranked)).sort("index")
+        if rows.height < whole:
+            alarm.append(_part_of_payments(rows.height, whole))
+    title = Text(f"Payment list, {on}, in CNY", f"划款清单 {on}（单位：元）")
+    write_list(
+        sheet, title, list_heading(day, "payments", lang, lines, alarm), rows, _payment_columns(lang), signed=True
+    )
+
+
+def _part_of_payments(shown: int, whole: int) -> Text:
+    return Text(
+        f"NOT THE WHOLE LIST: {shown:,} of {whole:,} lines. What is not covered or is late comes first, then the funds "
+        'that have a sheet. "cashflow payments --all" lists every line.',
+        f"清单不完整：共 {whole:,} 笔，只列 {shown:,} 笔，优先列头寸不足和逾期的，其次是单独列表的产品。"
+        "完整清单请运行“cashflow payments --all”。",
+    )
+
+
+def _payment_columns(lang: str) -> list[Column]:
+    amount, state = pl.col("amount"), pl.col("state")
+    what = {f"{channel} {kind}": movement_name(channel, kind)(lang) for channel in CHANNELS for kind in KINDS}
+    mark = Text(" (marked)", "（人工标记）")(lang)
+    marked = pl.when(pl.col("mark") == state).then(pl.lit(mark)).otherwise(pl.lit(""))
+    covered = pl.when(_PAYS, state != "settled").then(
+        pl.when("covered").then(pl.lit(Text("covered", "充足")(lang))).otherwise(pl.lit(Text("SHORT", "不足")(lang)))
+    )
+    return [
+        FUND,
+        _NAME,
+        Column(Text("Instruct by", "指令截止"), pl.when(_PAYS).then("instruct_by"), "moment"),
+        Column(Text("Cash by", "交收时点"), pl.col("at"), "moment"),
+        Column(Text("For", "事由"), pl.concat_str("channel", "kind", separator=" ").replace(what), widest=28),
+        REFERENCE,
+        Column(Text("To pay", "应付"), pl.when(_PAYS).then(-amount), "money", summed=True),
+        Column(Text("To receive", "应收"), pl.when(~_PAYS).then(amount), "money", summed=True),
+        Column(Text("State", "状态"), state_words(lang) + marked, widest=14),
+        Column(Text("Cash", "头寸"), covered),
+        Column(Text("Short by", "缺口"), pl.when(_SHORT).then("short"), "money"),
+        Column(Text("Bank as of", "银行截至"), pl.col("bank_at"), "moment"),
+        KEY,
+    ]
+
+
+def _first_rows(rows: pl.DataFrame, scope: Scope, table: str) -> tuple[pl.DataFrame, list[Text]]:
+    """For a list that has the most urgent first."""
+    shown = rows if scope.is_whole(rows.height) else rows.filter(scope.first_of(rows))
+    part = Text(
+        f"NOT THE WHOLE LIST: {shown.height:,} of {rows.height:,} lines. {table}.parquet has them all.",
+        f"清单不完整：共 {rows.height:,} 条，只列 {shown.height:,} 条。全部见 {table}.parquet。",
+    )
+    return shown, [part] * (shown.height < rows.height)
+
+
+def write_funding(sheet: Sheet, day: Day, scope: Scope) -> None:
+    lang, near = sheet.lang, pl.col("status") == "near"
+    rows, alarm = _first_rows(_with_funds(day, day.tables["funding"]), scope, "funding")
+    about = Text("Maturing repo to borrow again, soonest first.", "到期正回购续作，按最迟操作时间排序。")
+    nothing = Text("No fund that rolls its repo needs to borrow again.", "滚动续作正回购的产品均无需融资。")
+    statuses = {"open": Text("in time", "待操作"), "near": Text("ACT NOW", "须立即操作")}
+    columns = [
+        FUND,
+        _NAME,
+        Column(Text("Act by", "最迟操作"), pl.col("act_by"), "moment"),
+        Column(Text("Market", "市场"), named("market", MARKETS, lang)),
+        Column(Text("To raise", "需融资"), pl.col("amount"), "money", summed=True),
+        Column(Text("Maturing", "当日到期"), pl.col("maturing"), "money", summed=True),
+        Column(Text("Room", "融资额度"), pl.col("room"), "money"),
+        Column(Text("State", "状态"), named("status", statuses, lang)),
+        Column(Text("Remarks", "说明"), _message(lang), widest=56),
+    ]
+    heading = list_heading(
+        day, "funding", lang, [about if rows.height else nothing, *facts.funding_caveats(day)], alarm
+    )
+    title = Text(f"Funding list, {day.as_of}, in CNY", f"融资计划 {day.as_of}（单位：元）")
+    write_list(sheet, title, heading, rows.with_columns(_tone(near, pl.lit(False))), columns, signed=True)
+
+
+def _message(lang: str) -> pl.Expr:
+    return pl.col("message_zh" if lang == "zh" else "message")
+
+
+def write_alerts(sheet: Sheet, day: Day, scope: Scope) -> None:
+    lang, critical = sheet.lang, pl.col("severity") == "critical"
+    rows, alarm = _first_rows(_with_funds(day, day.tables["alerts"]), scope, "alerts")
+    severities = {"critical": Text("critical", "紧急"), "warning": Text("warning", "提示")}
+    columns = [
+        FUND,
+        _NAME,
+        Column(Text("Severity", "级别"), named("severity", severities, lang)),
+        Column(Text("Alert", "类别"), named("code", ALERTS, lang)),
+        Column(Text("Date", "日期"), pl.col("date"), "date"),
+        Column(Text("Time", "时点"), pl.col("time")),
+        Column(Text("Amount", "金额"), pl.col("amount"), "money"),
+        Column(Text("Message", "说明"), _message(lang), widest=80),
+    ]
+    about = Text("Each alert by itself, the critical ones first.", "逐条列出，紧急的在前。")
+    lines = alarm or [about if rows.height else Text("There are none.", "无预警。")]
+    heading = Note("", lines[0](lang), "bad" if alarm else "plain")
+    title = Text(f"Alerts, {day.as_of}, in CNY", f"预警 {day.as_of}（单位：元）")
+    write_list(sheet, title, heading, rows.with_columns(_tone(critical, pl.lit(False))), columns)

@@ -1,0 +1,63 @@
+"""A fund's own sheet: the one that is checked and signed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import date
+
+from cashflow.core.clock import time_of
+from cashflow.core.money import show
+from cashflow.core.text import Text
+from cashflow.report import facts
+from cashflow.report.facts import Record
+from cashflow.report.workbook.cash_lines import FundLines
+from cashflow.report.workbook.fund_table import FundTable
+from cashflow.report.workbook.remarks import Remarks
+from cashflow.report.workbook.worksheet import FIRST_ROW, HEAD_ROW, Note, Sheet, money_width
+
+_LABEL_WIDTH, _LEAST_ACROSS = 30, 110
+_FIGURES = ("opening", "inflow", "outflow", "closing", "low", "available", "reserve", "margin")
+_TRYING = Text(
+    "Receipts are positive and payments negative. Type over a line, and the figures beneath follow; the words do not. "
+    "A payment tried so is taken to come before the day's lowest point, and a receipt after it.",
+    "收款为正，付款为负。改动明细行，合计、余额和可用头寸随之重算，文字不变。试算的付款视为发生在日内最低点之前，收款在其后。",
+)
+
+
+def _bank_word(fund: Record) -> Text | None:
+    if fund["bank_at"] is None:
+        return None
+    time, balance = time_of(fund["bank_at"]), show(fund["bank_balance"])
+    return Text(
+        f"This fund had CNY {balance} at the bank at {time}. Today's lowest point is from then on.",
+        f"本产品 {time} 银行余额 {balance} 元，今日的日内最低自该时点起算。",
+    )
+
+
+def _largest(positions: Sequence[Record], lines: FundLines, buffer: int) -> int:
+    amounts = [position[name] for position in positions for name in _FIGURES]
+    amounts += [fen for own in lines.channels.values() for line in own for fen in line.amounts]
+    return max(map(abs, amounts + lines.uncounted + lines.settled), default=0) + buffer
+
+
+def write_fund(
+    sheet: Sheet, as_of: date, fund: Record, positions: Sequence[Record], lines: FundLines, remarks: Remarks
+) -> None:
+    lang, unit, buffer = sheet.lang, sheet.unit.name, fund["buffer"] or 0
+    name, (status, tone) = facts.fund_label(fund["fund"], fund["name"]), remarks.status(fund)
+    days = max(len(positions), 1)
+    wide = max(money_width(_largest(positions, lines, buffer), sheet.unit), _LEAST_ACROSS // days)
+    sheet.lay_out(name, [_LABEL_WIDTH, *[wide] * days], labels=1)
+    heading = Text(f"Cash sheet, {as_of}: {status}", f"头寸表 {as_of}：{status}")(lang)
+    word = _bank_word(fund)
+    sheet.note(1, Note(heading, "\n".join(filter(None, [remarks.evidence, word and word(lang)]))), f"bold {tone}")
+    sheet.text(HEAD_ROW, 0, Text(f"Item, in {unit.en}", f"项目（单位：{unit.zh}）")(lang), "head")
+    notes, row = list(remarks.of_fund(fund["fund"])), FIRST_ROW
+    if positions:
+        for column, position in enumerate(positions, 1):
+            sheet.day(HEAD_ROW, column, position["date"], "date head right")
+        table = FundTable(sheet, positions, lines, buffer)
+        table.write()
+        row = table.next_row
+        notes.append(Note(Text("To try a number", "试算")(lang), _TRYING(lang), "faint"))
+    sheet.finish(row, notes)

@@ -1,0 +1,118 @@
+"""What is written beneath the tables: alerts, cures, and what the figures rest on."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import polars as pl
+
+from cashflow.core.clock import show_stamp
+from cashflow.core.money import show
+from cashflow.core.names import ALERTS, ROUTES
+from cashflow.core.text import Text
+from cashflow.report import facts, grounds
+from cashflow.report.alert_causes import causes
+from cashflow.report.facts import Record
+from cashflow.report.terminal.screen import Screen
+from cashflow.report.workbook.worksheet import Note, capital
+from cashflow.store.day import Day
+from cashflow.store.outputs import in_fen
+
+ALERTS_SHEET, FUNDING_SHEET = Text("Alerts", "预警"), Text("Funding", "融资计划")
+_MOST_NOTES = 20  # Of one sort, beneath one table.
+
+
+class Remarks:
+    def __init__(self, day: Day, lang: str, funds: list[str]) -> None:
+        """`funds` are those that have a sheet."""
+        self._day, self._lang, self._words = day, lang, Screen(lang)
+        self.verdict = grounds.verdict(day)
+        self.evidence = "\n".join(line.text(lang) for line in grounds.evidence_lines(day))
+        chosen = pl.col("fund").is_in(funds)
+        self._alerts = facts.by_fund(day.records("alerts", chosen | pl.col("fund").is_null()))
+        self._holds = facts.by_fund(day.records("holds", chosen, pl.col("unfilled") > 0))
+        self._found = facts.shortfalls(day)
+        self._shortfalls = defaultdict(list)
+        for short in self._found:
+            self._shortfalls[short.alert["fund"]].append(short)
+        self._held = Day(day.manifest, {"holdings": day.tables["holdings"].select("fund").unique()})
+        openings, is_close = in_fen(day.tables["openings"].filter(chosen)), pl.col("kind") == "balance"
+        self._closes = facts.by_fund(openings.filter(is_close).to_dicts())
+        since = openings.filter(~is_close).group_by("fund").agg(pl.sum("amount"))
+        self._since: dict[str, int] = dict(since.iter_rows())
+
+    def status(self, fund: Record) -> tuple[str, str]:
+        """In words, with its tone. A critical alert about the whole run leaves no fund clear."""
+        if fund["status"] in ("critical", "incomplete"):
+            return fund["label"](self._lang), "bad"
+        if self._alerts[None] and self._alerts[None][0]["severity"] == "critical":
+            return self._words.t("not clear", "待确认"), "bad"
+        return fund["label"](self._lang), "warn" if fund["status"] == "warning" else "plain"
+
+    def _alert(self, alert: Record, text: str) -> Note:
+        tone = "bad" if alert["severity"] == "critical" else "warn"
+        return Note(capital(ALERTS[alert["code"]](self._lang)), text, tone)
+
+    def _more(self, count: int) -> Iterator[Note]:
+        if count > _MOST_NOTES:
+            more, sheet = count - _MOST_NOTES, ALERTS_SHEET(self._lang)
+            yield Note(
+                "", self._words.t(f"{more:,} more: see the sheet {sheet}.", f"另有 {more:,} 条，见“{sheet}”表。")
+            )
+
+    def of_run(self) -> Iterator[Note]:
+        """One line for each cause."""
+        found = causes(self._day, ~grounds.RENEWAL)
+        for cause in found[:_MOST_NOTES]:
+            yield self._alert(cause.first, f"{cause.mark(self._lang)} {cause.text(self._lang)}".lstrip())
+        yield from self._more(len(found))
+        if count := self._day.tables["funding"].height:
+            sheet = FUNDING_SHEET(self._lang)
+            text = self._words.t(f"{count:,} to renew: see the sheet {sheet}.", f"{count:,} 笔待续作，见“{sheet}”表。")
+            yield Note(self._words.t("Maturing repo", "到期正回购"), text, "warn")
+        for note in self._day.notes:
+            yield Note(self._words.t("Note", "说明"), note(self._lang))
+
+    def of_fund(self, fund: str) -> Iterator[Note]:
+        t, lang, shortfalls = self._words.t, self._lang, self._shortfalls[fund]
+        for short in shortfalls:
+            yield self._alert(short.alert, facts.message(short.alert, lang))
+            for cure in short.offered:
+                yield Note(t("Cure", "补足方案"), self._cure(cure))
+            for label, text in facts.dead_ends(short, self._words):
+                yield Note(capital(label), text, "plain" if short.offered else "bad")
+        if caveats := [caveat(lang) for caveat in facts.cure_caveats(self._held, shortfalls)] if shortfalls else ():
+            yield Note("", t(" ", "").join(caveats), "faint")
+        others = [alert for alert in self._alerts[fund] + self._alerts[None] if not alert["code"].endswith("shortfall")]
+        for alert in others[:_MOST_NOTES]:
+            yield self._alert(alert, facts.message(alert, lang))
+        yield from self._more(len(others))
+        if count := len(self._holds[fund]):
+            text = t(f"{count:,} not yet filled, and not counted here.", f"{count:,} 条冻结尚未成交，未计入本表。")
+            yield Note(t("Open orders", "未成交指令"), text, "warn")
+        if self._closes[fund]:
+            yield Note(t("The opening rests on", "日初余额来源"), self._opening(fund), "faint")
+        yield Note(t("All funds", "全部产品"), self.verdict.text(lang), "faint")
+
+    def _cure(self, cure: Record) -> str:
+        t, route = self._words.t, ROUTES[cure["route"]](self._lang)
+        amount = f"HKD {show(cure['amount'])}" if cure["currency"] == "HKD" else self._yuan(cure["amount"])
+        by, lands = f"{cure['act_date']:%m-%d} {cure['act_time'] or ''}".strip(), show_stamp(cure["lands"])[5:]
+        head = t(
+            f"{route}: {amount}; act by {by}; cash by {lands}", f"{route} {amount}；最迟操作 {by}；资金到位 {lands}"
+        )
+        return t("; ", "；").join([head, *facts.cure_notes(cure, self._words)])
+
+    def _yuan(self, fen: int) -> str:
+        return self._words.t(f"CNY {show(fen)}", f"{show(fen)} 元")
+
+    def _opening(self, fund: str) -> str:
+        t, parts = self._words.t, []
+        for close in self._closes[fund]:
+            amount, place = self._yuan(close["amount"]), ":".join(str(close[k]) for k in ("source", "line") if close[k])
+            text = t(f"the balance of {close['date']}, {amount}", f"{close['date']} 余额 {amount}")
+            parts.append(text + t(f" ({place})", f"（{place}）") * bool(place))
+        if since := self._since.get(fund):
+            parts.append(t(f"cash since then, {self._yuan(since)}", f"此后收付 {self._yuan(since)}"))
+        return t("; ", "；").join(parts)
