@@ -28,7 +28,7 @@ class FundLines(NamedTuple):
     uncounted: list[int]  # Receipts that are late or unconfirmed, and are in no line.
 
 
-def placed(flows: pl.DataFrame, movements: pl.DataFrame, last: date | None) -> pl.DataFrame:
+def placed(flows: pl.DataFrame, movements: pl.DataFrame, last: date) -> pl.DataFrame:
     """Each flow in fen, with its movement's `time`, `key` and `state`, and whether it is `counted` in the positions.
 
     A flow with no movement is an overdue receipt, or falls past the `last` day, or is in a net of zero.

@@ -34,7 +34,7 @@ def _fill(binder: Binder, day: Day, choices: Choices) -> None:
     chosen, remarks = pl.col("fund").is_in(scope.codes), Remarks(day, lang, scope.codes)
     flows = day.tables["flows"]
     flows = flows if scope.is_whole(flows.height) else flows.filter(chosen)
-    flows = placed(flows, day.tables["movements"], max(scope.dates, default=None))
+    flows = placed(flows, day.tables["movements"], day.end)
 
     summary = Sheet(binder, Text("Summary", "汇总")(lang), choices.unit)
     # The lists stay in yuan, since an instruction or a source row is compared to the fen.
