@@ -50,17 +50,17 @@ class Cure(NamedTuple):
         name = ROUTES[self.route]
         by = f"{self.act_date} {'' if self.act_minute is None else time_of(self.act_minute)}".strip()
         if self.status == "none":
-            return Text(f"{name.en}: none would be enough.", f"{name.zh}：没有足以弥补缺口的计划。")
+            return Text(f"{name.en}: none would be enough.", f"{name.zh}：全部取消也不足以补足缺口。")
         if self.status == "no_holdings":
             return Text(f"{name.en}: the fund has nothing for it.", f"{name.zh}：没有可用的证券。")
         if self.status == "too_late":
-            last = Text(f"; the last moment was {by}", f"，最后时点为 {by}") if self.act_date else NOTHING
+            last = Text(f"; the last moment was {by}", f"（最迟为 {by}）") if self.act_date else NOTHING
             return Text(f"{name.en}: too late{last.en}.", f"{name.zh}：已过操作时点{last.zh}。")
         if self.order is None:
             freed = show(self.cash or 0)
             return Text(
                 f"{name.en}: do not send {self.left_out}, planned from {by}. That keeps {freed}.",
-                f"{name.zh}：不下达 {self.left_out}（{by} 起），可留下 {freed}。",
+                f"{name.zh}：不下达 {self.left_out}（{by} 起），可腾出头寸 {freed}。",
             )
         amount, lands = show(self.order.amount) + " HKD" * (self.currency == "HKD"), show_stamp(self.lands or 0)
         if self.status == "no_room":
@@ -86,7 +86,7 @@ class Cure(NamedTuple):
         if self.status == "partial":
             covers = show(self.covers or 0)
             text = text.then(
-                Text(f"That is all the fund has, and covers {covers}.", f"可用证券仅此，只能补足 {covers}。")
+                Text(f"That is all the fund has, and covers {covers}.", f"可用证券不足，只能补足 {covers}。")
             )
         text = text.then(self._repayment(self.order)) if self.repayment else text
         return text.then(ASSUMED_RATIO) if self.assumed_ratio else text

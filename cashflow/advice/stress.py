@@ -45,7 +45,7 @@ def stressed(book: Book, flows: Ledger, scenario: Scenario) -> Ledger:
         rows = ledger.with_legs(rows.drop_nulls("nav"), ["kind", "date", "redemption_lag"], registrar_leg)
         if any(ledger.entries[leg].route.pay.at >= book.horizon.stop for leg in rows["leg"].unique()):
             text = Text(
-                "too few to reach the day a redemption is paid. Give more.", "不足以覆盖赎回款的支付日，请增加天数。"
+                "too few to reach the day a redemption is paid. Give more.", "预测区间未到赎回款的支付日，请增加天数。"
             )
             raise Invalid(text, "--days")
         ledger.add(rows.with_columns(amount=0 - percent_of(pl.col("nav").cast(pl.Int128), scenario.redeem)))

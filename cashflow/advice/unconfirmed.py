@@ -38,7 +38,7 @@ def findings(book: Book, trusting: Ladder, now: int | None) -> Iterator[Finding]
         text = Text(
             f"Receipts of {total} ({named}) have fallen due since the bank last spoke, at {word}. Without them the "
             f'fund is {show(-balance)} short at {when}. Download the statement again, or ask and use "cashflow mark".',
-            f"银行最近一次信息是 {word} 的，此后到期的收款 {total}（{named}）尚未确认。如未到账，{when} 将缺 "
+            f"银行数据截至 {word}，此后到期的收款 {total}（{named}）尚未确认。如未到账，{when} 将缺 "
             f"{show(-balance)}。请重新下载流水，或电话确认后用“cashflow mark”标记。",
         )
         near = book.timing(fund).is_near(at, now)

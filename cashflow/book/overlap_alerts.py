@@ -79,7 +79,9 @@ def _lost(place: str, other: str, day: date, size: str) -> Text:
 def _twice(place: str, other: str, receipts: int, payments: int, corrected: bool) -> Text:
     text = Text(f"{place} and {other} may tell of the same cash.", f"{place} 与 {other} 可能是同一笔资金。")
     if corrected:
-        lesser = Text("One may correct the other, so the lesser total counts.", "其一可能是更正，按较小的合计计入。")
+        lesser = Text(
+            "One may correct the other, so the lesser total counts.", "其中一份可能是更正文件，按合计较小的计入。"
+        )
         text = text.then(lesser)
     if receipts:
         size = show(receipts)

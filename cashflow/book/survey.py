@@ -209,7 +209,7 @@ def _stray(source: str) -> Text:
     names = [*dict.fromkeys(_NAMES.values()), *_SETTINGS, "profiles"]
     chinese = [*(table.chinese for table in TABLES.values()), "清算", *_SETTINGS, "profiles/"]
     return (
-        Text("looks like input, but matches no table's name.", "像是数据文件，但与任何表名都不符。")
+        Text("looks like input, but matches no table's name.", "疑似数据文件，但文件名与各表的名称均不符。")
         .then(suggest(top if ".toml" in top else top.partition(".")[0], [*names, *_NAMES]))
         .then(Text(one_of(names).en, f"可用的名称：{joined(chinese).zh}。"))
         .then(

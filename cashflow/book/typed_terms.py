@@ -36,7 +36,7 @@ def with_terms(funds: pl.DataFrame, profiles: Mapping[str, Profile]) -> Typed:
             notes.append(
                 Text(
                     f"Fund types that are not known count as blank: {unknown}. The known ones are {english}.",
-                    f"无法识别的产品类型按未填写处理：{unknown}。可用：{chinese}。",
+                    f"无法识别的产品类型按未填写处理：{unknown}。可填：{chinese}。",
                 )
             )
     return Typed(funds.with_columns(timing=terms.cast(pl.Enum(list(used))).to_physical().cast(pl.UInt32)), used, notes)

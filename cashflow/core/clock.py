@@ -24,7 +24,7 @@ def beijing(moment: datetime | str | None = None) -> datetime:
             raise Invalid(
                 Text(
                     f'"{clip(moment)}" is not a moment. Write it as "2026-12-21 10:15".',
-                    f"“{clip(moment)}”不是时刻，请写成“2026-12-21 10:15”。",
+                    f"“{clip(moment)}”不是有效的时间，请写成“2026-12-21 10:15”。",
                 )
             ) from None
     return moment.astimezone(BEIJING).replace(tzinfo=None) if moment.tzinfo else moment

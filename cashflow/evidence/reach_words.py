@@ -42,7 +42,9 @@ def late(who: Text, reach: date | None, missing: Sequence[date]) -> Text:
         which = Text(", ".join(days), "、".join(days) + " ")
     text = Text(f"{who.en}: nothing has come for {which.en}.", f"{who.zh}：未收到 {which.zh}的数据。")
     if reach is None:
-        return text.then(Text("It is declared under [feeds] in book.toml.", "该项已在 book.toml 的 [feeds] 下声明。"))
+        return text.then(
+            Text("It is declared under [feeds] in book.toml.", "book.toml 的 [feeds] 已将其列为每日必到的数据。")
+        )
     ends = Text(f"It ends on {reach}.", f"现有数据止于 {reach}。") if reach < missing[-1] else Text("", "")
     return text.then(ends).then(Text("The forecast may lack cash that is due.", "预测可能遗漏应收应付款项。"))
 
@@ -51,7 +53,7 @@ def exempt(series: bool, table: str) -> Text:
     if table in ("balances", "valuations"):
         return Text(
             f"Fetch it. If it always comes this late, raise the limit for {table} under [feeds] in book.toml.",
-            f"请取得数据；如一贯较晚，请在 book.toml 的 [feeds] 下放宽 {table} 的天数。",
+            f"请取得数据；如通常就到得较晚，请在 book.toml 的 [feeds] 下放宽 {table} 的天数。",
         )
     text = Text(
         "Fetch the file. If nothing happened, add a file with only its header, named for the day.",
@@ -67,16 +69,16 @@ def exempt(series: bool, table: str) -> Text:
 def pays_sooner(lag: int) -> Text:
     return Text(
         f"This fund pays redemptions by T+{lag}, so it cannot wait longer.",
-        f"本产品赎回款最迟 T+{lag} 支付，不能再等。",
+        f"本产品的赎回款最迟 T+{lag} 支付，须尽快取得数据。",
     )
 
 
 def stale_balance(reach: date, due: date) -> Text:
-    return Text(f"Its last close is of {reach}, not {due}.", f"余额未更新：最新日终余额是 {reach} 的，而非 {due}。")
+    return Text(f"Its last close is of {reach}, not {due}.", f"余额未更新：日终余额只到 {reach}，应到 {due}。")
 
 
 def stale_valuation(reach: date) -> Text:
     return Text(
         f"Its last valuation is of {reach}. Fees, ratios and room to borrow rest on it. Add a newer one.",
-        f"最新估值是 {reach} 的，费用、比例和融资额度均据此计算。请补充最新估值。",
+        f"估值只更新到 {reach}，费用、比例和融资额度均据此计算。请补充最新估值。",
     )

@@ -69,7 +69,7 @@ class Accounts:
         rows = rows.join(pl.DataFrame({"account": accounts, "fund": funds}), on="account", maintain_order="left")
         unmapped = rows.filter(pl.col("fund").is_null())
         if self.skips:
-            reading.skip(Text("an account that is not mapped", "账户未映射"), unmapped.height)
+            reading.skip(Text("an account that is not mapped", "账户未对应产品"), unmapped.height)
         else:
             first = unmapped.unique("account", keep="first", maintain_order=True).select("line", "account")
             problems = (Problem(reading.source, line, column, _unmapped(a)) for line, a in first.head(50).iter_rows())

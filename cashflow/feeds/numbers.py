@@ -17,7 +17,7 @@ def read_numbers(cells: pl.Series, reader: CellReader, power: int) -> tuple[pl.S
     if cells.dtype == pl.Float32 and column.kind == "money":
         text = Text(
             "is a 32-bit float, which cannot hold fen. Write it as a decimal.",
-            "是 32 位浮点数，无法精确到分。请改用 decimal 类型。",
+            "是 32 位浮点数，无法精确到分。请改用定点小数（decimal）类型。",
         )
         raise Invalid(text, column.name)
     if not cells.dtype.is_numeric() or cells.dtype == pl.Float32:

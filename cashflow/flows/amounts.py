@@ -49,7 +49,7 @@ def amount_of(quantity: Whole, price: Whole) -> Whole:
 NEEDS = {
     "amount": Text(
         "blank or 0. Give a positive amount below 10^13, or quantity and price for a stock or a fund.",
-        "为空或为 0。请填小于 10^13 的正数；股票和基金也可填数量和价格。",
+        "为空或为 0。请填正数（10 万亿以内）；股票和基金也可填数量和价格。",
     ),
     "rate": Text("blank. Give percent a year, such as 1.85.", "为空。请填年利率的百分数，如 1.85。"),
     "fx_rate": Text(

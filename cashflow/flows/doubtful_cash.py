@@ -105,7 +105,8 @@ def unknown_contracts(book: Book, rows: pl.DataFrame) -> Iterator[Finding]:
             "list states no cash, so none counts. Add any repayment to events, then set "
             f'[codes] "{clip(code)}" in book.toml to skip, which ends this warning and counts nothing.',
             f"未到期类别“{clip(code)}”无法识别（首笔 {place}），数量 {show(size)}。该文件不载明资金，故未计入。"
-            f'如有到期款，请填入其他收付，再在 book.toml 中将 [codes] "{clip(code)}" 设为 skip（不再提示，也不计入）。',
+            "如有到期款，请填入其他收支表，"
+            f'再在 book.toml 中将 [codes] "{clip(code)}" 设为 skip（不再提示，也不计入）。',
         )
         yield Finding("unknown_code", book.code(fund), book.as_of, text, size)
 
@@ -117,6 +118,6 @@ def doubtful_pairs(book: Book, rows: pl.DataFrame) -> Iterator[Finding]:
             f"{notice} and {place} have one number but different security codes. They are taken as the notice and the "
             f"result of one trade, so {show(amount)} counts once. If they are two trades, add the other to events.",
             f"{notice} 与 {place} 编号相同而证券代码不同，已视为同一笔的通知与结果，{show(amount)} 只计一次。"
-            "如为两笔，请将另一笔填入其他收付。",
+            "如为两笔，请将另一笔填入其他收支表。",
         )
         yield Finding("possible_duplicate", book.code(fund), book.as_of, text, abs(amount))

@@ -64,7 +64,7 @@ def _reader(name: str) -> CellReader:
 def read_order(given: Mapping[str, Any], day: date) -> tuple[Order, str | None]:
     """The order, and its `order_id`. A key that is not known is an error: it may be a misspelt one that matters."""
     if not isinstance(given, Mapping):
-        raise Invalid(Text("An order is a mapping of column names to values.", "指令应为列名到取值的映射。"))
+        raise Invalid(Text("An order is a mapping of column names to values.", "每条指令须写明各字段的名称和取值。"))
     values: dict[str, Any] = {}
     for name, value in ({**dict.fromkeys(_REQUIRED), **given}).items():
         if name in _COLUMNS:
@@ -74,7 +74,7 @@ def read_order(given: Mapping[str, Any], day: date) -> tuple[Order, str | None]:
             raise Invalid(text.then(suggest(str(name), _COLUMNS)).then(one_of(_COLUMNS)))
     if (values.get("trade_date") or day) != day:
         raise Invalid(
-            Text(f"an order trades today, {day}. Leave it out.", f"指令的成交日即今天 {day}，无须填写。"), "trade_date"
+            Text(f"an order trades today, {day}. Leave it out.", f"指令的成交日即今天 {day}，无需填写。"), "trade_date"
         )
     shape, amount = Shape.of(values | {"trade_date": day}), values.get("amount")
     if values.get("security"):

@@ -31,7 +31,7 @@ def outdated(account: str, balance_day: date, day: date) -> Text:
     return Text(
         f"The {account} balance is of {balance_day}, and the account has been reset since. No release is counted on "
         f"{day}, and a larger top-up may be due. Give a newer {account} balance.",
-        f"{KINDS[account].zh}余额仍是 {balance_day} 的，其后已有调整。{day} 未计入退回，实际补缴可能更多。"
+        f"{KINDS[account].zh}余额只更新到 {balance_day}，其后已有调整。{day} 未计入退回，实际补缴可能更多。"
         "请更新该余额。",
     )
 
@@ -40,7 +40,7 @@ def perhaps_paid(account: str, balance_day: date, notice_day: date, top_up: int)
     return Text(
         f"The {account} balance is of {balance_day}, before the notice for {notice_day}. The top-up of {show(top_up)} "
         f"may have been paid, but still counts today. Give a newer {account} balance.",
-        f"{KINDS[account].zh}余额仍是 {balance_day} 的，早于 {notice_day} 的通知。补缴款 {show(top_up)} 可能已付，"
+        f"{KINDS[account].zh}余额只更新到 {balance_day}，早于 {notice_day} 的通知。补缴款 {show(top_up)} 可能已付，"
         "但今日仍按应付计入。请更新该余额。",
     )
 

@@ -34,7 +34,7 @@ def to_utf8(data: bytes) -> tuple[bytes, str]:
             return bare, "utf-8"
         name = "utf-8-sig" if len(bare) < len(data) or _mostly_utf8(data) else "gb18030"
     elif len(data) % 2:
-        raise Invalid(Text("ends in the middle of a character. Fetch it again.", "在字符中间截断，请重新获取。"))
+        raise Invalid(Text("ends in the middle of a character. Fetch it again.", "文件不完整，请重新获取。"))
     return data.decode(name, "replace").removeprefix("\ufeff").encode(), name.removesuffix("-sig")
 
 

@@ -68,7 +68,7 @@ def read(text: bytes, encoding: str) -> list[Grid]:
     parser.close()
     if parser.open:
         raise Invalid(
-            Text("ends inside a table, so it is cut short. Export it again.", "在表格中间结束，已被截断。请重新导出。")
+            Text("ends inside a table, so it is cut short. Export it again.", "表格不完整，文件已被截断。请重新导出。")
         )
     if not any(parser.done) or text.startswith(b"MIME"):
         raise Invalid(

@@ -45,7 +45,7 @@ def decide(order: Order, position: Position, now: datetime, before: Sequence[Pri
     elif UNVERIFIED in doubts:
         text = Text(
             f"Rejected: files that fund {order.fund}'s position rests on are late. Add them, and forecast again.",
-            f"拒绝：产品 {order.fund} 的头寸所依据的数据未到齐。请补齐后重新运行预测。",
+            f"拒绝：产品 {order.fund} 的数据未到齐，无法确认头寸。请补齐后重新运行预测。",
         )
         answer = _answer(order, UNVERIFIED, text, 0)
     else:
@@ -66,7 +66,7 @@ def _doubted(answer: Decision, doubts: list[str], position: Position) -> Decisio
 def _brings_cash(priced: Priced, position: Position, before: Sequence[Priced]) -> tuple[Decision, list[str]]:
     """A borrowing must fit the fund's room. A fund with no type may have other limits, so it is only doubted."""
     order = priced.order
-    text = Text("Accepted: it brings cash in, which counts once filled.", "通过：该指令带来资金流入，成交后计入。")
+    text = Text("Accepted: it brings cash in, which counts once filled.", "通过：该指令为收款，成交后计入头寸。")
     accepted, limits = _answer(order, "ok", text, None), position.limits() if priced.plan.second else None
     if limits is None:
         return accepted, []
@@ -103,7 +103,7 @@ def _pays(priced: Priced, cash: Cash) -> Decision:
         text = text.then(
             Text(
                 "A payment falls past the horizon, and was judged against the last known balance.",
-                "付款日在预测区间之后，已按最后已知余额判断。",
+                "付款日超出预测区间，已按预测期末的余额判断。",
             )
         )
     at, shortfall = breach or (None, None)

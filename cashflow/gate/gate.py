@@ -68,7 +68,7 @@ class Gate:
             raise Invalid(
                 Text(
                     f"A basket has 1 to {MOST_ORDERS} orders, not {count}.",
-                    f"篮子应有 1 至 {MOST_ORDERS} 条指令，而非 {count} 条。",
+                    f"每个篮子限 1 至 {MOST_ORDERS} 条指令，现有 {count} 条。",
                 )
             )
         basket: list[tuple[str | None, Order]] = []

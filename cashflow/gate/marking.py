@@ -119,7 +119,7 @@ def _effect(day: Day, rows: list[dict[str, Any]], key: str, told: Mapping[str, s
         raise CashflowError(
             Text(
                 f"The bank shows {key} as settled, and a mark never overrules the bank.",
-                f"银行显示 {key} 已交收，标记不能推翻银行的记录。",
+                f"银行显示 {key} 已交收，以银行记录为准，不能另行标记。",
             )
         )
     apart = [line for line in lines if net and told.get(line.key, CLEAR) != CLEAR and not whole.at_bank]

@@ -20,7 +20,7 @@ def read_id(given: object) -> str:
         raise Invalid(
             Text(
                 f'"{clip(given)}" is not an order id. Give 1 to {_MOST_ID} printable characters.',
-                f"“{clip(given)}”不是指令编号，应为 1 至 {_MOST_ID} 个可见字符。",
+                f"“{clip(given)}”不是有效的指令编号，应为 1 至 {_MOST_ID} 个可见字符。",
             )
         )
     return name
@@ -66,7 +66,7 @@ def bad_fill(hold: Hold, wanted: int) -> CashflowError:
         Text(
             f'Order "{hold.order_id}" cannot be filled to {show(wanted)}: it is for {amount}, of which {filled} is '
             f"filled{rest.en}. Give the total filled so far; reserve any excess as a new order.",
-            f"指令“{hold.order_id}”不能成交至 {show(wanted)}：指令金额 {amount}，已成交 {filled}{rest.zh}。"
+            f"指令“{hold.order_id}”的累计成交金额不能为 {show(wanted)}：指令金额 {amount}，已成交 {filled}{rest.zh}。"
             "请填累计成交金额；超出部分请作为新指令冻结。",
         )
     )

@@ -190,7 +190,7 @@ def _stale(book: Book, ladder: Ladder) -> list[Finding]:
         return Text(
             f"Its last balance is of {day}, not {last}. "
             "The opening assumes that all cash since moved as booked, with no reserve reset.",
-            f"最新余额是 {day} 的，而非 {last}。日初余额假定此后的收付均已如期发生，且其间没有备付金调整。",
+            f"余额只更新到 {day}，应到 {last}。日初余额按此后的收付均已如期交收、且没有备付金调整推算。",
         )
 
     stale = book.funds.filter((pl.col("balance_date") < last) | pl.col("balance_at").is_not_null())

@@ -85,7 +85,7 @@ def _ipo_last(book: Book, ladder: Ladder) -> list[Finding]:
             Text(
                 f"After the other payments of {day_of(at)}, "
                 f"{show(amount)} of the IPO payment of {show(total)} is uncovered.",
-                f"先满足 {day_of(at)} 的其他交收后，新股缴款 {show(total)} 中有 {show(amount)} 无资金覆盖。",
+                f"{day_of(at)} 完成其他交收后，新股缴款 {show(total)} 尚缺 {show(amount)}。",
             ),
             amount,
             time_of(at),

@@ -91,7 +91,7 @@ def drop_overflowing(book: Book, ledger: Ledger) -> None:
     if len(funds):
         text = Text(
             "its pending cash adds up to about 10^16 or more, which the output cannot hold. Check the unit.",
-            "待交收金额合计接近或超过 10^16，超出输出范围。请核对单位。",
+            "待交收金额合计过大，超出可计算的范围。请核对单位。",
         )
         for fund in funds.sort():
             ledger.refused.add(Problem(f"fund {book.code(fund)}", None, None, text, book.code(fund)))

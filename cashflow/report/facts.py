@@ -171,7 +171,7 @@ def cure_notes(cure: Record, words: Screen) -> Iterator[str]:
         yield cure["ref"]
     if cure["status"] == "partial":
         covers = show(cure["covers"])
-        yield t(f"all that the fund has: it covers only {covers}", f"可用证券仅此，只能补足 {covers}")
+        yield t(f"all that the fund has: it covers only {covers}", f"可用证券不足，只能补足 {covers}")
     if cure["after_cutoff"]:
         yield t(
             "past the cut-off: the custodian tries, without a promise", "已过指令截止时间，托管行尽力执行但不作保证"

@@ -120,7 +120,9 @@ class CellReader:
         try:
             day = beijing(cell).date() if isinstance(cell, datetime) else self._day(text)
         except ValueError:
-            raise self._refuse(text, "is not a date. Write 2026-12-21.", "不是日期，请写成 2026-12-21。") from None
+            raise self._refuse(
+                text, "is not a date. Write 2026-12-21.", "不是有效的日期，请写成 2026-12-21。"
+            ) from None
         if not FIRST_DAY <= day <= LAST_DAY and not self.column.any_year:
             span = f"{FIRST_DAY.year}-{LAST_DAY.year}"
             raise self._refuse(text, f"is outside {span}. Check the year.", f"不在 {span} 年内，请核对年份。")
@@ -162,7 +164,9 @@ class CellReader:
             hour, minute = int(found[1]), int(found[2])
             if hour < 24 and minute < 60:
                 return (hour % 12 + 12 * (found[3] == "PM") if found[3] else hour) * 60 + minute
-        raise self._refuse(text, "is not a time to the minute. Write 14:00.", "不是整分时刻，请写成 14:00。")
+        raise self._refuse(
+            text, "is not a time to the minute. Write 14:00.", "不是有效的时间（精确到分钟），请写成 14:00。"
+        )
 
     def second(self, cell: object) -> int | None:
         """The second of the day that a bank's clock gave. None for a blank, or a date with no time."""
@@ -185,13 +189,15 @@ class CellReader:
             if minute < 60 and second < 60 and total <= 86400:
                 # Spreadsheets give a plain date the time 00:00:00.
                 return None if day and not total else min(total, 86399)
-        raise self._refuse(text, "is not a time. Write 14:00 or 14:00:30.", "不是时刻，请写成 14:00 或 14:00:30。")
+        raise self._refuse(
+            text, "is not a time. Write 14:00 or 14:00:30.", "不是有效的时间，请写成 14:00 或 14:00:30。"
+        )
 
     def _count(self, text: str) -> int:
         found = re.fullmatch(r"(?:T\+)?(\d{1,3},?\d{0,3})(?:\.0*)?天?", text)
         if not found or (count := int(found[1].replace(",", ""))) > self.column.high:
             most = self.column.high
-            raise self._refuse(text, f"is not a whole number of days up to {most}.", f"不是 {most} 以内的整天数。")
+            raise self._refuse(text, f"is not a whole number of days up to {most}.", f"不是 {most} 以内的整数天数。")
         return count
 
     def _number(self, text: str) -> int:
@@ -216,7 +222,7 @@ class CellReader:
         shift = column.digits + self._power + exponent - len(part)
         size = digits * 10**shift if shift >= 0 else (digits + 10**-shift // 2) // 10**-shift
         if shift < 0 and column.kind == "money" and not _is_noise(digits, size, 10**-shift):
-            raise self._refuse(text, "has digits below the fen. Give two decimals.", "有分以下的位数，请保留两位小数。")
+            raise self._refuse(text, "has digits below the fen. Give two decimals.", "的小数位过多，金额只能精确到分。")
         return self._in_range(text, -size if negative else size)
 
     def _in_range(self, text: str, value: int) -> int:
@@ -224,12 +230,12 @@ class CellReader:
         if column.low <= value <= column.high:
             return value
         if column.kind == "money" and abs(value) >= LIMIT_FEN:
-            raise self._refuse(text, "is 10^13 or more. Check the unit.", "达到或超过 10^13，请核对单位。")
+            raise self._refuse(text, "is 10^13 or more. Check the unit.", "达到或超过 10 万亿，请核对单位。")
         if value < column.low:
             raise self._refuse(
                 text,
                 "must be positive. The row's kind or side gives the sign.",
-                "应为正数，方向由业务类型决定。",
+                "应为正数，收付方向由业务类型决定。",
             )
         most = plain(column.high, column.digits).partition(".")[0]
         raise self._refuse(text, f"is above {most}. Check the unit.", f"大于 {most}，请核对单位。")

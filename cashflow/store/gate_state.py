@@ -120,7 +120,7 @@ class State:
             raise Unavailable(
                 Text(
                     f"Fund {fund} is incomplete in today's forecast. Mend the book's errors and run it again.",
-                    f"产品 {fund} 在今日预测中不完整。请修正台账错误后重新运行。",
+                    f"产品 {fund} 因台账有错，今日未能预测。请更正后重新运行预测。",
                 )
             )
         if fund not in self._funds:

@@ -100,7 +100,7 @@ def read_field(rule: str, field: str, value: Any) -> Any:
     """The value as `Rule` holds it."""
     accepts, form = _expected(rule, field)
     if not accepts(value):
-        text = Text(f'"{clip(value)}" will not do. Write it as {form}.', f"“{clip(value)}”不可用，请写成 {form}。")
+        text = Text(f'"{clip(value)}" will not do. Write it as {form}.', f"“{clip(value)}”无效，请写成 {form}。")
         raise Invalid(text, f"{rule}.{field}")
     if field in ("percent", "above"):
         return int(value * 10**RATE_DIGITS)

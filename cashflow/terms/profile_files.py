@@ -94,7 +94,7 @@ def _versions(value: Any) -> list[Any]:
 
 def _unknown(key: str, place: str, known: Iterable[str]) -> Invalid:
     names = list(dict.fromkeys(known))
-    text = Text(f'"{key}" is not a key here.', f"此处没有“{key}”。").then(suggest(key, names))
+    text = Text(f'"{key}" is not a key here.', f"没有“{key}”这一设置项。").then(suggest(key, names))
     return Invalid(text.then(one_of(names)), place)
 
 

@@ -115,7 +115,7 @@ def _judge(robot: Robot, status: int, reply: Mapping[str, object]) -> None:
         raise Undelivered(text, retry=passing or busy)
     if not 200 <= status < 300:
         text = Text(f"the server answered HTTP {status}.", f"服务器返回 HTTP {status}。")
-        moved = Text("A redirect is not followed: give the final address.", "不跟随重定向，请填写最终地址。")
+        moved = Text("A redirect is not followed: give the final address.", "该地址会跳转，请填写跳转后的地址。")
         raise Undelivered(text.then(moved if 300 <= status < 400 else NOTHING), retry=busy)
     # A proxy's own page comes with HTTP 200 too.
     if (code != 0 and robot.code) or reply.get("ok") is False or reply.get("success") is False:

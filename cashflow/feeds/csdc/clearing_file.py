@@ -31,7 +31,7 @@ _UNDATED = Text(
     "blank or 0 on a row that carries cash, so it cannot be placed. Ask the custodian for its date, enter it in "
     "events, and skip its code under [codes] in book.toml.",
     "涉及资金的记录没有日期，无法排入头寸。"
-    "请向托管行确认日期后填入其他收付，并在 book.toml 的 [codes] 中略过该业务代码。",
+    "请向托管行确认日期后填入其他收支表，并在 book.toml 的 [codes] 中略过该业务代码。",
 )
 
 
@@ -114,7 +114,7 @@ def _members_own(records: Records, layout: Layout, reading: Reading) -> None:
                 f"Setting {setting} to skip leaves out every record of that code, a fund's too.",
                 f"业务代码 {clip(code)} 的 {total} 没有证券账户（共 {count:,} 条，首条为第 {first} 条），"
                 "属结算参与人自身，未计入。"
-                f"如由产品承担，请填入其他收付。将 {setting} 设为 skip 会略过该代码的全部记录，产品的也在内。",
+                f"如由产品承担，请填入其他收支表。将 {setting} 设为 skip 会略过该代码的全部记录，产品的也在内。",
             )
         )
     records.skip(own, Text("the clearing member's own record", "结算参与人自身的记录"))

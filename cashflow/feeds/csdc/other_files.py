@@ -67,7 +67,7 @@ def pass_over(source: str, table: Dbf, context: Context) -> None:
                 "is an options (期权) clearing file, and options are not modelled. Enter what the fund pays into or "
                 "takes out of its options account in events, and name the file under ignore in book.toml.",
                 "是期权结算文件，本程序不计算期权。"
-                "请将期权账户的出入金填入其他收付，并把此文件写入 book.toml 的 ignore。",
+                "请将期权账户的出入金填入其他收支表，并把此文件写入 book.toml 的 ignore。",
             )
         )
     elif is_flag(source) and not _has_cash(table):

@@ -109,7 +109,9 @@ class StatementRows:
         first, *twins = (chunk[str(at)] for at in self._header.places[name])
         if first.dtype == pl.Float32 and name in _MONEY:
             text = Text("is a 32-bit float, which cannot hold fen.", "是 32 位浮点数，无法精确到分。")
-            raise Invalid(text.then(Text("Write it as a decimal.", "请改用 decimal 类型。")), self._header.shown(name))
+            raise Invalid(
+                text.then(Text("Write it as a decimal.", "请改用定点小数（decimal）类型。")), self._header.shown(name)
+            )
         if name in self._readers and not all(first.equals(twin) for twin in twins):
             text = Text(
                 f"several columns could be {name}, and they differ. Name one under [columns.statements] in book.toml.",

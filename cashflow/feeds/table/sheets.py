@@ -69,10 +69,10 @@ def accept_header(
         if len(figures) >= 2 and not only_dates and len(cells) >= 3 and not labelled:
             text = Text(
                 "this row is above the header, but looks like data. Move it below, or delete it.",
-                "此行在表头之上，但像是数据。请移到表头之下或删除。",
+                "此行在表头上方，疑似数据。请移到表头下方或删除。",
             )
             raise Invalid(text, line=line)
-    reading.skip(Text("above the header", "表头之上"), at)
+    reading.skip(Text("above the header", "表头上方的行"), at)
 
 
 def from_grid(grid: Grid, at: int, header: headers.Header, table: Table, reading: Reading) -> Sheet:

@@ -75,7 +75,7 @@ def _fund(parsed: Parsed, accounts: Accounts) -> str:
             Text(
                 f"its title and its name do not give one fund (found: {which}). Put the code in the file's name, "
                 "or map the product's name in the accounts table.",
-                f"无法由标题或文件名确定唯一的产品（找到：{which}）。请在文件名中写明代码，或在账户表中映射产品名称。",
+                f"无法由标题或文件名确定唯一的产品（找到：{which}）。请在文件名中写明代码，或在账户表中将产品名称对应到代码。",
             )
         )
     accounts.add_fund(fund := found.pop())
