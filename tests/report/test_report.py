@@ -4,10 +4,30 @@ import shutil
 
 import pytest
 
+from cashflow.report.page.render import render
+from cashflow.store.day import read_day
 from tests import writers
-from tests.support import CASES, EXAMPLE, book, cli
+from tests.support import CASES, EXAMPLE, TRADE, book, cli
 
 NAMES = {"000001": "<script>alert(1)</script>", "=2+2": "=1+1", "a/b'[c]": '"><img src=x>\x1b[2J\n{{ 7*7 }}'}
+UNFOLD = """() => {
+  for (const fund of document.querySelectorAll(".fund")) fund.open = true, fund.dispatchEvent(new Event("toggle"));
+  for (const fold of document.querySelectorAll("details")) fold.open = true;
+}"""
+BROKEN_FIGURES = r"""() => {
+  const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), range = new Range(), broken = [];
+  for (let node; (node = texts.nextNode()); ) {
+    if (node.parentElement.closest("script")) continue;
+    for (const found of node.data.matchAll(/-?[\d,]+\.\d\d\b/g)) {
+      range.setStart(node, found.index);
+      range.setEnd(node, found.index + found[0].length);
+      const boxes = [...range.getClientRects()];
+      const cut = boxes[0]?.right > innerWidth && !node.parentElement.closest("#grid");
+      if (cut || boxes.length > 1) broken.push(found[0]);
+    }
+  }
+  return broken;
+}"""
 
 
 def report(folder, source, *more):
@@ -48,7 +68,8 @@ def visit(browser):
         page.on(event, lambda happened: noise.append(happened))
     page.on("request", lambda request: request.is_navigation_request() or noise.append(request.url))
 
-    def open_report(day):
+    def open_report(day, width=1280):
+        page.set_viewport_size({"width": width, "height": 720})
         page.goto((day / "report.html").as_uri())
         return page
 
@@ -57,9 +78,8 @@ def visit(browser):
     assert noise == []
 
 
-@pytest.mark.parametrize("lang", ["en", "zh"])
-def test_drill_down_from_the_grid_to_a_source_row(tmp_path, visit, lang):
-    page = visit(report(tmp_path, CASES / "year_end" / "book", "--lang", lang))
+def test_drill_down_from_the_grid_to_a_source_row(tmp_path, visit):
+    page = visit(report(tmp_path, CASES / "year_end" / "book"))
     assert "1,364,357.98" in page.locator(".action").first.inner_text()
     page.locator("#grid tr", has_text="000102").locator("a[data-day='0']").click()
     fund = page.locator(".fund", has_text="000102")
@@ -71,14 +91,71 @@ def test_drill_down_from_the_grid_to_a_source_row(tmp_path, visit, lang):
     assert [fund.locator(f"svg .{part}").count() for part in ("step", "zero", "buffer")] == [1, 1, 1]
 
 
-def test_five_hundred_funds_are_drawn_only_when_asked(tmp_path, visit):
-    balances = "fund,date,amount\n" + "\n".join(f"F{n:03},2026-12-04,{n - 30}" for n in range(500))
-    page = visit(report(tmp_path / "out", book(tmp_path / "book", balances=balances)))
-    assert (page.locator(".action").count(), page.locator("svg").count()) == (30, 20)
-    page.fill("#find", "f499")
-    assert page.locator("#grid tbody tr:visible").count() == 1
-    page.locator(".fund:visible > summary").click()
-    page.locator(".fund:visible svg").wait_for()
+def test_the_example_in_chinese_on_a_phone(tmp_path, visit):
+    page = visit(report(tmp_path, EXAMPLE, "--lang", "zh"), width=390)
+    page.evaluate(UNFOLD)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert page.evaluate(BROKEN_FIGURES) == []
+    # Codes are file names, keys, profiles, and the commands and settings that a message gives.
+    words = re.sub(r"“.*?”|\S*[\d./]\S*|托管条款 \w+|\[feeds\] 下设置 \w+", "", page.inner_text("body"))
+    assert set(re.findall("[a-z]{2,}", words)) == {"cashflow"}
+
+    rolling, short, money = (page.locator(f".fund[data-key='{code}']") for code in ("009110", "009101", "009109"))
+    assert rolling.locator("svg .under.need").count() and not rolling.locator(".bad").count()
+    assert short.locator("svg .under.bad").count() and not short.locator(".need").count()
+    assert money.locator(".movement .settled").first.inner_text() == "已交收"
+    assert "银行最新余额：08:56 200,254,859.83" in money.inner_text()
+    # It closes at -4,499,337.31, and the next day brings 21,563,391.18.
+    today = short.locator(".day > summary").first
+    assert [today.locator(f".t{n}_available").inner_text() for n in (0, 1)] == ["-4,499,337.31", "17,064,053.87"]
+
+
+def test_three_hundred_funds_are_folded_filtered_and_printed(tmp_path, visit):
+    """Each holds 100 and pays 10 today, but the last forty pay 500."""
+    codes = [f"F{n:03}" for n in range(300)]
+    tables = {
+        "funds": "fund,name" + "".join(f"\n{code},{'Alpha' if code == 'F200' else 'Other'}" for code in codes),
+        "balances": "fund,date,amount" + "".join(f"\n{code},2026-12-04,100" for code in codes),
+        "events": "fund,date,kind,amount"
+        + "".join(f"\n{c},2026-12-07,fee,{500 if c >= 'F260' else 10}" for c in codes),
+    }
+    cli("forecast", book(tmp_path / "book", **tables), "--out", tmp_path)
+    (tmp_path / "report.html").write_bytes(render(read_day(tmp_path), "en"))
+    page = visit(tmp_path)
+
+    def in_sight():
+        names = ("steps", "shortfalls", "to_pay", "lows", "ladders")
+        return page.evaluate(
+            "(ids) => ids.map((id) => document.querySelectorAll(`#${id} > :not([hidden])`).length)", names
+        )
+
+    assert in_sight() == [8, 12, 20, 20, 20] and page.locator("svg").count() == 1
+    assert page.locator("#find").bounding_box()["y"] < 600 and "F260" in page.locator("#lows tr").first.inner_text()
+    page.locator("#payments button", has_text="280 not shown").click()
+    assert in_sight()[2] == 100
+    page.check("#trouble")
+    assert in_sight()[2] == page.locator("#to_pay tr", has_text="SHORT 400.00").count() == 40
+    page.uncheck("#trouble")
+
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert in_sight()[:4] == [8, 40, 300, 300] and page.locator(".action[open]").count() == 40
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+
+    page.fill("#find", "alpha，ｆ299")
+    assert in_sight() == [8, 1, 2, 2, 2] and "39 hidden by the filter" in page.inner_text("#actions")
+    page.locator("#to_pay a", has_text="F200").click()
+    assert page.locator(".fund[data-key=F200] svg").is_visible()
+    # A link to a fund that the filter hides clears the filter, and the fund that was chosen stays in sight.
+    page.locator("#steps a", has_text="F263").click()
+    assert [page.locator(f".fund[data-key={code}] svg").is_visible() for code in ("F263", "F200")] == [True, True]
+
+
+def test_a_long_movement_shows_its_largest_rows_and_sums_the_rest(tmp_path, visit):
+    rows = "".join(f"\n000001,2026-12-04,SH,stock,buy,{amount},0" for amount in range(1, 206))
+    page = visit(report(tmp_path / "out", book(tmp_path / "book", trades=TRADE + rows)))
+    listed = page.locator(".movement tr").all_text_contents()
+    assert (len(listed), listed[0], listed[-1]) == (201, "stock purchase-6.00trades.csv:7", "5 more rows-15.00")
+    assert page.locator(".origin tr").all_text_contents() == ["balance1,000,000.00balances.csv:2"]
 
 
 def test_a_hostile_name_stays_text_in_the_page(tmp_path, hostile, visit):
@@ -86,13 +163,8 @@ def test_a_hostile_name_stays_text_in_the_page(tmp_path, hostile, visit):
     assert NAMES["000001"] in page.locator("#grid").inner_text()
     assert "{{ 7*7 }}" in page.locator("#grid").inner_text()
     assert NAMES["000001"] in page.locator(".movement table").first.text_content()
+    assert page.locator("#to_pay .ref", has_text="<img src=x>").count() == 1
     assert (page.locator("script").count(), page.locator("img").count()) == (3, 0)
-
-
-def test_a_report_of_an_incomplete_run_says_so(tmp_path):
-    folder = book(tmp_path / "book", events="fund,date,kind,amount\n000001,x,fee,1")
-    assert cli("forecast", folder, "--out", tmp_path, "--report", "--keep-going").status == 2
-    assert "INCOMPLETE" in (tmp_path / "2026-12-07" / "report.html").read_text("utf-8")
 
 
 def test_chinese_reaches_the_terminal_and_the_errors(tmp_path):

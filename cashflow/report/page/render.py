@@ -1,67 +1,84 @@
-"""Fills the page's template."""
+"""Fills the page's templates."""
 
 from __future__ import annotations
 
 import base64
+import functools
 import hashlib
+import re
 from pathlib import Path
 
 import jinja2
+import polars as pl
 
-from cashflow.core.money import divide_signed, show
-from cashflow.core.names import ALERTS, STATUSES, trade_name
-from cashflow.report import facts
-from cashflow.report.grounds import evidence_lines, verdict
-from cashflow.report.page.payload import page_data
+from cashflow.core import names
+from cashflow.core.clock import DAY, stamp
+from cashflow.core.money import show
+from cashflow.report import facts, grounds
+from cashflow.report.alert_causes import MARKS, causes, since_last_run
+from cashflow.report.page.checks import check_lines
+from cashflow.report.page.columns import as_json
+from cashflow.report.page.drill_down import fund_tables
+from cashflow.report.page.overview import grid_cells, ordered_funds
+from cashflow.report.page.payment_rows import listings
+from cashflow.report.page.tones import toned_days
+from cashflow.report.steps import next_steps
 from cashflow.report.terminal.screen import Screen
 from cashflow.store.day import Day
+from cashflow.store.outputs import SINCE
 
 _FOLDER = Path(__file__).parent
-_OPEN_AT_FIRST = 20
+_SCRIPTS = ("parts.js", "chart.js", "fund.js", "lists.js", "page.js")
+_STYLES = ("page.css", "phone.css", "print.css")
+_DATE = re.compile(r"\b((?:\d{4}-)?\d\d-\d\d)\b(?!-)", re.ASCII)
+_CRITICAL = pl.col("severity") == "critical"
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    """Compiled once, since a watcher renders all day."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_FOLDER),
+        autoescape=True,
+        auto_reload=False,
+        optimized=False,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
+    script, style = ("".join((_FOLDER / name).read_text("utf-8") for name in files) for files in (_SCRIPTS, _STYLES))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    fixed = {"script": script, "script_hash": digest, "style": style, "marks": MARKS}
+    environment.globals.update(fixed, facts=facts, grounds=grounds, names=names, show=show, at_dates=_DATE.split)
+    return environment.get_template("page.html")
 
 
 def render(day: Day, lang: str) -> bytes:
-    words, script = Screen(lang), (_FOLDER / "page.js").read_text("utf-8")
-    environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
-    alerts, funds = day.records("alerts"), facts.troubled_first(day)
-
-    def brief(fen: int) -> str:
-        """In 万元 or in millions. A shortfall too small to show keeps its sign."""
-        shown = show(abs(divide_signed(fen, 10**5)) * 10)[:-1] if lang == "zh" else show(abs(divide_signed(fen, 10**6)))
-        return "-" * (fen < 0) + shown
-
-    html = environment.from_string((_FOLDER / "page.html").read_text("utf-8")).render(
+    words, funds, days, shortfalls = Screen(lang), ordered_funds(day), toned_days(day), facts.shortfalls(day)
+    lists, numbers = listings(day, lang), {fund["fund"]: number for number, fund in enumerate(funds)}
+    html = _template().render(
         day=day,
         lang=lang,
         t=words.t,
         words=words,
-        facts=facts,
-        show=show,
-        brief=brief,
-        names=ALERTS,
-        trade_name=trade_name,
-        statuses=STATUSES,
-        verdict=verdict(day),
-        grounds=evidence_lines(day),
-        shortfalls=facts.shortfalls(day),
-        incomplete=[
-            alert for alert in alerts if alert["severity"] == "critical" and not alert["code"].endswith("shortfall")
-        ],
-        warnings=[alert for alert in alerts if alert["severity"] == "warning"],
-        warned={(alert["fund"], alert["date"]) for alert in alerts if alert["severity"] == "warning"},
-        funds=funds,
-        numbers={fund["fund"]: number for number, fund in enumerate(funds)},
-        labels=facts.fund_labels(day),
-        positions=facts.by_fund(day.records("positions")),
-        dates=day.tables["positions"]["date"].unique().sort().to_list(),
+        tomorrow=stamp(day.as_of) + DAY,
+        news=since_last_run(day)(lang),
+        checks=check_lines(day, lang),
+        steps=next_steps(day, shortfalls),
+        urgent=causes(day, _CRITICAL, ~grounds.SHORT),
+        shortfalls=shortfalls,
+        funding=day.records("funding"),
+        has_payments=day.manifest["format_version"] >= SINCE["payments"],
+        listings=lists,
+        warnings=sorted(causes(day, ~_CRITICAL, ~grounds.RENEWAL), key=lambda cause: not cause.mark.en),
         holds=day.records("holds"),
-        open_at_first=_OPEN_AT_FIRST,
-        data=page_data(day, lang),
-        style=(_FOLDER / "page.css").read_text("utf-8"),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        funds=funds,
+        numbers=numbers,
+        labels=facts.fund_labels(day),
+        dates=days["date"].unique().sort().to_list(),
+        tones=set(days["tone"].unique()),
+        grid=grid_cells(day, days, numbers, lang),
+        data=as_json(fund_tables(day, funds, days, lang) | {listing.name: listing.rows for listing in lists}),
     )
     return html.encode()
