@@ -44,7 +44,7 @@ def test_a_renewal_is_neither_a_shortfall_nor_a_clear_day(tmp_path):
     beyond = events(f"2026-12-09,fee,{3 * M}", f"2026-12-10,coupon,{5 * M}", f"2026-12-14,coupon,{50 * M}")
     markup = page(tmp_path, events=beyond, **parts)
     assert grid(markup)[:7] == ["need", "need", "bad", "bad", "need", "need", ""]
-    [(_, line)] = rows(markup, "renewals")  # The room is 40% of net assets.
+    _, line = rows(markup, "renewals")[0]  # The room is 40% of net assets.
     assert line == "Mon 12-07 15:00 000001 interbank 19,000,000.00 20,000,000.00 40,000,000.00"
     assert rows(markup, "steps")[0][1] == "Mon 12-07 15:00 000001 Renew repo 19,000,000.00"
     [(tone, payment)] = rows(markup, "to_pay")

@@ -96,8 +96,8 @@ def test_the_example_in_chinese_on_a_phone(tmp_path, visit):
     page.evaluate(UNFOLD)
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     assert page.evaluate(BROKEN_FIGURES) == []
-    # Codes are file names, keys, profiles, and the commands and settings that a message gives.
-    words = re.sub(r"“.*?”|\S*[\d./]\S*|托管条款 \w+|\[feeds\] 下设置 \w+", "", page.inner_text("body"))
+    # Codes are file names, keys, and the commands and settings that a message gives.
+    words = re.sub(r"“.*?”|\S*[\d./]\S*|\[feeds\] 下设置 \w+", "", page.inner_text("body"))
     assert set(re.findall("[a-z]{2,}", words)) == {"cashflow"}
 
     rolling, short, money = (page.locator(f".fund[data-key='{code}']") for code in ("009110", "009101", "009109"))

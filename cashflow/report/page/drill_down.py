@@ -6,7 +6,7 @@ import polars as pl
 
 from cashflow.core.clock import stamp_of, time_of
 from cashflow.core.money import show
-from cashflow.core.names import ALERTS, KINDS, low_time_name
+from cashflow.core.names import ALERTS, KINDS, MARKETS, low_time_name, market_name
 from cashflow.core.text import Text
 from cashflow.report import facts
 from cashflow.report.facts import Record
@@ -14,6 +14,7 @@ from cashflow.report.page.columns import worded
 from cashflow.report.page.tones import AT, toned
 from cashflow.report.terminal.screen import moment_name
 from cashflow.store.day import Day
+from cashflow.terms.wording import profile_name
 
 # Enough source rows to explain each movement, few enough to email. The Parquet tables have them all.
 _ROWS_IN_ALL, _LEAST_EACH, _MOST_EACH = 60_000, 3, 200
@@ -38,6 +39,8 @@ def _source_rows(flows: pl.DataFrame, owner: str, owners: int, lang: str) -> pl.
         )
     )
     shown = worded(shown, "what", ["kind"], lambda row: KINDS[row["kind"]](lang))
+    markets = {code: market_name(code)(lang) for code in MARKETS}
+    shown = shown.with_columns(ref=pl.when(kind="balance").then(pl.col("ref").replace(markets)).otherwise("ref"))
     columns = [name for name in ("what", "amount", "estimated", "source", "line", "ref") if name in shown]
     rows = pl.concat([shown.select(owner, *columns), rest.sort(owner)], how="diagonal")
     small = pl.col("^(line|more|estimated)$").cast(pl.Int64).fill_null(0)  # 0 is shorter than null or false.
@@ -60,10 +63,16 @@ def _movements(day: Day, lang: str) -> pl.DataFrame:
     return rows.select(*shown, "key", state=state)
 
 
+def after_name(alert: Record, lang: str) -> str:
+    """Its message, for showing after its name, which some messages begin with."""
+    name, message = ALERTS[alert["code"]](lang), facts.message(alert, lang)
+    return message.removeprefix(name.capitalize() + Text(": ", "：")(lang))
+
+
 def _about(fund: Record, lang: str) -> str:
     parts = []
     if fund["profile"]:
-        parts.append(Text(f"Profile {fund['profile']}", f"托管条款 {fund['profile']}"))
+        parts.append(Text(f"Profile {fund['profile']}", f"托管条款：{profile_name(fund['profile']).zh}"))
     if fund["bank_at"]:
         balance, when = show(fund["bank_balance"]), time_of(fund["bank_at"])
         parts.append(Text(f"The bank's latest word: {balance} at {when}", f"银行最新余额：{when} {balance}"))
@@ -74,10 +83,11 @@ def fund_tables(day: Day, funds: list[Record], days: pl.DataFrame, lang: str) ->
     """`days` are the positions with their tones."""
     days = worded(days, "when", ["low_time"], lambda row: low_time_name(row["low_time"])(lang))
     alerts = worded(day.tables["alerts"].drop_nulls("fund"), "name", ["code"], lambda row: ALERTS[row["code"]](lang))
+    alerts = worded(alerts, "text", ["code", "message", "message_zh"], lambda row: after_name(row, lang))
     about = [(fund["fund"], show(fund["buffer"] or 0), _about(fund, lang)) for fund in funds]
     return {
         "funds": pl.DataFrame(about, dict.fromkeys(("fund", "buffer", "about"), pl.String), orient="row"),
-        "alerts": alerts.select("fund", "severity", "name", text=Text("message", "message_zh")(lang)),
+        "alerts": alerts.select("fund", "severity", "name", "text"),
         "days": days.select("fund", "date", *_FIGURES, "when", "tone"),
         "movements": _movements(day, lang),
         "flows": _source_rows(day.tables["flows"], "movement_id", day.tables["movements"].height, lang),

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from cashflow.core.clock import DAY, day_of, show_stamp, stamp, time_of
+from cashflow.core.clock import day_of, show_stamp, stamp, time_of
 from cashflow.core.money import show
 from cashflow.core.names import movement_name
 from cashflow.core.text import Text
+from cashflow.ladder.payments import of_day
 from cashflow.report import facts
 from cashflow.report.facts import Record
 from cashflow.report.grounds import RENEWAL, SHORT
@@ -60,7 +61,9 @@ def _status(row: Record, lang: str) -> str:
 
 def _how(row: Record, today: int, lang: str) -> str:
     parts = []
-    if row["owed"]:
+    if row["owed"] and row["state"] == "late":
+        parts.append(Text("owed now", "应立即支付"))
+    elif row["owed"]:
         parts.append(Text("instruct", "发送指令") if row["instructed"] else Text("direct debit", "托管行扣划"))
         if row["at"] != row["cutoff"]:
             by = _when(row["at"], today)
@@ -83,7 +86,7 @@ def _todays(day: Day, lang: str) -> pl.DataFrame:
     owed, at = _PAYING & _OPEN, pl.when(pl.col("time").is_not_null()).then(AT)
     rows = (
         day.tables["payments"]
-        .filter((pl.col("date") == day.as_of) | (owed & (instruct_by < today + DAY)))
+        .filter(of_day(day.as_of))
         .join(day.tables["funds"].select("fund", "bank_at"), on="fund", how="left", maintain_order="left")
         .with_columns(
             at=at,
@@ -99,7 +102,9 @@ def _todays(day: Day, lang: str) -> pl.DataFrame:
     rows = worded(rows, "when", ["cutoff"], lambda row: _when(row["cutoff"], today))
     rows = worded(rows, "what", ["channel", "kind"], lambda row: movement_name(row["channel"], row["kind"])(lang))
     rows = worded(rows, "status", ["state", "counted", "mark"], lambda row: _status(row, lang))
-    rows = worded(rows, "how", ["owed", "at", "cutoff", "instructed", "netted"], lambda row: _how(row, today, lang))
+    rows = worded(
+        rows, "how", ["owed", "state", "at", "cutoff", "instructed", "netted"], lambda row: _how(row, today, lang)
+    )
     lacks = pl.col("tone").replace({tone: text(lang) for tone, text in _COVERS.items()})
     unsure = pl.col("owed") & _not_clear(day)
     covered = pl.when(unsure).then(pl.lit(_UNSURE(lang))).when("owed").then(pl.lit(Text("covered", "充足")(lang)))
@@ -128,7 +133,9 @@ def listings(day: Day, lang: str) -> list[Listing]:
     settled = rows.filter(~_OPEN)
     found = [
         _listing("to_pay", Text("To pay", "今日应付"), owed.filter(today)),
-        _listing("to_instruct", Text("To instruct today, paid later", "今日发送指令、以后划款"), owed.filter(~today)),
+        _listing(
+            "to_instruct", Text("To instruct today, paid later", "须在今日发送指令、日后划付"), owed.filter(~today)
+        ),
         _listing("to_receive", Text("Receipts to watch for", "应收（留意到账）"), awaited, when=time),
         _listing("paid", Text("Paid", "已付"), settled.filter(_PAYING), when=time),
         _listing("received", Text("Received", "已收"), settled.filter(~_PAYING), when=time),

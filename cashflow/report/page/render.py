@@ -18,7 +18,7 @@ from cashflow.report import facts, grounds
 from cashflow.report.alert_causes import MARKS, causes, since_last_run
 from cashflow.report.page.checks import check_lines
 from cashflow.report.page.columns import as_json
-from cashflow.report.page.drill_down import fund_tables
+from cashflow.report.page.drill_down import after_name, fund_tables
 from cashflow.report.page.overview import grid_cells, ordered_funds
 from cashflow.report.page.payment_rows import listings
 from cashflow.report.page.tones import toned_days
@@ -50,7 +50,9 @@ def _template() -> jinja2.Template:
     script, style = ("".join((_FOLDER / name).read_text("utf-8") for name in files) for files in (_SCRIPTS, _STYLES))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     fixed = {"script": script, "script_hash": digest, "style": style, "marks": MARKS}
-    environment.globals.update(fixed, facts=facts, grounds=grounds, names=names, show=show, at_dates=_DATE.split)
+    environment.globals.update(
+        fixed, facts=facts, grounds=grounds, names=names, show=show, after_name=after_name, at_dates=_DATE.split
+    )
     return environment.get_template("page.html")
 
 
