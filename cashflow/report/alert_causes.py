@@ -85,11 +85,27 @@ def marked(day: Day, *where: pl.Expr) -> list[dict[str, Any]]:
     return Day(day.manifest, {"alerts": alerts}).records("alerts", *where)
 
 
+def _with_effects(alerts: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A flow that is overdue because the tie-out missed it at the bank is told as part of that alert."""
+    gaps, kept = defaultdict(list), []
+    for alert in (alert for alert in alerts if alert["code"] == "tie_out"):
+        gaps[alert["fund"]].append(alert)
+    for alert in alerts:
+        own = gaps.get(alert["fund"], ()) if alert["code"] == "overdue" else ()
+        if gap := next((gap for gap in own if f" {show(alert['amount'])} (" in gap["message"]), None):
+            gap["message"] += " " + alert["message"]
+            gap["message_zh"] += alert["message_zh"]
+        else:
+            kept.append(alert)
+    return kept
+
+
 def causes(day: Day, *where: pl.Expr, apart: bool = False) -> list[Cause]:
     """In the alerts' order. With `apart`, each alert is shown by itself."""
     alerts = marked(day, *where)
     if apart:
         return [Cause([alert]) for alert in alerts]
+    alerts = _with_effects(alerts)
     likes = [(a["severity"], a["code"], a["cause"], _FIGURES.sub("", a["message"])) for a in alerts]
     counts, groups = Counter(likes), defaultdict[Hashable, list[dict[str, Any]]](list)
     for row, (alert, like) in enumerate(zip(alerts, likes, strict=True)):

@@ -18,6 +18,7 @@ from cashflow import Gate
 from cashflow.formats.dbf import Dbf
 from tests import writers
 from tests.benchmarks import books
+from tests.benchmarks.closes import closes
 from tests.benchmarks.desk import Size, desk_book, write_event
 from tests.benchmarks.statements import matching, statements
 from tests.benchmarks.timing import alternate, cashflow, latencies, once, p99, python, report
@@ -125,6 +126,8 @@ def gate(folder):
     small = {"fund": rich, "market": "SH", "product": "stock", "side": "buy", "amount": "100"}
     check = cashflow("check", "--out", out, "--now", NOW, *(part for k, v in small.items() for part in (f"--{k}", v)))
     beside("a cold check, to import polars", *alternate(31, check, IMPORT_POLARS), 0.8)
+    available = cashflow("available", "--out", out, "--now", NOW)
+    beside("available for every fund, to import polars", *alternate(11, available, IMPORT_POLARS), 3)
 
     def order(fund=None):
         market, product, settlement = chance.choice(books.MIX.drop("per_mille").rows())
@@ -192,7 +195,7 @@ def dbf(folder):
 
 
 if __name__ == "__main__":
-    runs = pending, scaling, history, desk, desks, example, gate, dbf, statements, matching, watcher
+    runs = pending, scaling, history, desk, desks, closes, example, gate, dbf, statements, matching, watcher
     known = {run.__name__: run for run in runs}
     if len(sys.argv) < 2 or set(sys.argv[2:]) - set(known):
         sys.exit(f"{__doc__}\nNames: {', '.join(known)}")

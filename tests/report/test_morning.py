@@ -64,3 +64,11 @@ def test_with_three_hundred_funds_the_first_screen_says_what_to_do(tmp_path):
     steps = screen[next(n for n, line in enumerate(screen) if line.startswith("WHAT TO DO NOW")) + 1 :]
     assert steps[0].split() == ["12-07", "15:00", "000300", "Borrow", "interbank", "200,000.00"]
     assert "  Then 0 more today, and 21 later." in steps
+
+
+def test_a_failed_payment_is_one_alert_with_its_key(tmp_path):
+    closes = "fund,date,amount\n000001,2026-12-03,1000000\n000001,2026-12-04,1000000"
+    out = morning(tmp_path, balances=closes, events="fund,date,kind,amount\n000001,2026-12-04,fee,600000")
+    assert re.findall(r"^  (tie_out|overdue)", out, re.M) == ["tie_out"]
+    assert "000001-20261204-" in out
+    assert "1 warning to read" in out.splitlines()[-1]

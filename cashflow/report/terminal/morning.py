@@ -131,7 +131,8 @@ class Morning:
             found.sort(key=lambda cause: not cause.mark.en)
             shown = found if style == "bad" and code != "incomplete" else found[: _WARNINGS_PER_CODE * self._most]
             for cause in shown:
-                screen.paragraph(f"{cause.mark(screen.lang)} {cause.text(screen.lang)}".lstrip(), "    ")
+                mark = f"[{cause.mark(screen.lang)}] " if cause.mark.en else ""
+                screen.paragraph(mark + cause.text(screen.lang), "    ")
             screen.more(len(found) - len(shown))
         if any(len(cause.alerts) > 1 for found in by_code.values() for cause in found):
             screen.line(
