@@ -10,7 +10,7 @@ from cashflow.cli.common import AsOf, BookPath, Days, Json, Lang
 from cashflow.cli.options import Argument
 from cashflow.core.clock import beijing
 from cashflow.core.findings import Finding
-from cashflow.core.text import Text
+from cashflow.core.text import Text, joined
 
 
 def init(
@@ -24,12 +24,12 @@ def init(
     from calendars.days import Calendars
     from cashflow.book.starter import write_starter
 
-    names = ", ".join(write_starter(folder, Calendars(schedule()), beijing().date()))
     screen = common.new_screen(lang)
+    names = joined(write_starter(folder, Calendars(schedule()), beijing().date(), screen.lang))(screen.lang)
     screen.paragraph(
         screen.t(f"Wrote an invented book to {folder}: {names}.", f"已在 {folder} 写入虚构的示例台账：{names}。")
     )
-    screen.line(screen.t("Next: ", "下一步：") + f"cashflow forecast {folder}")
+    screen.line(screen.t("Next: ", "下一步：") + f"cashflow forecast {folder}" + f" --lang {lang}" * bool(lang))
     common.say(screen)
 
 
