@@ -51,6 +51,10 @@ class Book:
     def as_of(self) -> date:
         return self.horizon.as_of
 
+    @property
+    def names(self) -> dict[str, str | None]:
+        return dict(zip(self.codes, self.funds["name"], strict=True))
+
     def code(self, fund: int) -> str:
         return self.codes[fund]
 

@@ -8,7 +8,8 @@ from typing import Annotated
 from cashflow.cli import common
 from cashflow.cli.common import AsOf, BookPath, Days, Everything, Funds, Json, Lang
 from cashflow.cli.options import Option
-from cashflow.core.errors import Invalid, unknown_fund
+from cashflow.core.errors import Invalid
+from cashflow.core.fund_names import funds_to_show
 from cashflow.core.money import PERCENT, RATE_DIGITS
 from cashflow.core.names import CHANNELS
 from cashflow.core.spelling import fold
@@ -84,9 +85,7 @@ def stress(
         under_stress = balances.build(opened, balances.completed(changed), run.corrections)
         records = list(stress_records(opened, base, under_stress))
     table = from_records("stress", opened.as_of, records)
-    for code in fund or ():
-        if code not in table["fund"]:
-            raise unknown_fund(code, table["fund"])
+    fund = funds_to_show(fund, opened.names)
     if out:
         write_table(out, f"stress/{opened.as_of}.parquet", table)
     shown = table.filter(table["fund"].is_in(fund)) if fund else table

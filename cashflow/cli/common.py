@@ -58,7 +58,14 @@ Days = Annotated[
 ]
 Out = Annotated[Path, Option(Text("The output folder.", "输出文件夹。"), "DIR", envvar="CASHFLOW_OUT")]
 Funds = Annotated[
-    list[str] | None, Option(Text("Show only this fund. Repeatable.", "只显示该产品。可多次指定。"), "FUND")
+    list[str] | None,
+    Option(
+        Text(
+            "Show only this fund: its code, its name or a part of it. Repeatable.",
+            "只显示该产品：可填代码、名称或部分名称。可多次指定。",
+        ),
+        "FUND",
+    ),
 ]
 Now = Annotated[
     str | None,

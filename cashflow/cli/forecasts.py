@@ -26,7 +26,7 @@ from cashflow.cli.common import (
 from cashflow.cli.options import Argument, Option
 from cashflow.cli.watching import Notify, telling
 from cashflow.core.clock import beijing
-from cashflow.core.errors import unknown_fund
+from cashflow.core.fund_names import funds_to_show
 from cashflow.core.text import Text
 from cashflow.report.choices import UNITS, Choices
 from cashflow.report.terminal.screen import Screen
@@ -88,13 +88,11 @@ def forecast(
             cache = common.cache_folder(out, no_cache)
             loading = open_book(book, common.read_date(as_of, "--as-of"), days, moment, cache=cache, progress=progress)
             flows = gather_flows(loading, progress)
-            funds = {*flows.book.codes, *flows.incomplete(keep_going)}
-            for wanted in fund or ():  # A misspelt fund fails before anything is written.
-                if wanted not in funds:
-                    raise unknown_fund(wanted, funds)
+            # A misspelt fund fails before anything is written.
+            fund = funds_to_show(fund, dict.fromkeys(flows.incomplete(keep_going)) | flows.book.names)
             progress(Text("Netting and writing", "正在轧差并写入"))
             run = partial(Run, flows, now=moment, keep_going=keep_going)
-            choices = Choices(UNITS[unit], fund or (), everything)
+            choices = Choices(UNITS[unit], fund, everything)
             day = publish(flows.book.as_of, run, out, common.language(lang) if report else None, choices)
         told = tell(flows.book, day)
     problems = flows.problems
@@ -132,7 +130,13 @@ def forecast(
 
 
 def explain(
-    fund: Annotated[str, Argument(Text("The fund's code.", "产品代码。"), "FUND")],
+    fund: Annotated[
+        str,
+        Argument(
+            Text("Its code, its name, or a part of only its name.", "产品代码、名称，或能唯一确定产品的部分名称。"),
+            "FUND",
+        ),
+    ],
     date: Annotated[str | None, Option(Text("Show only this day.", "只显示这一天。"), "DATE")] = None,
     as_of: StoredDay = None,
     out: Out = OUT,
@@ -148,6 +152,7 @@ def explain(
     from cashflow.store.day import read_covering
 
     only, stored = common.read_date(date, "--date"), common.read_date(as_of, "--as-of")
+    (fund,) = funds_to_show([fund], read_covering(out, only, stored, ("funds", "positions")).names)
     day = read_covering(out, only, stored, fund=fund).only([fund])
     if json:
         dated = ("positions", "movements", "flows") if only else ()
@@ -168,7 +173,7 @@ def report(
         Option(
             Text(
                 "In a very large book, give this fund a sheet and its whole detail. Repeatable.",
-                "台账很大时，仍为该产品单独列表并列出全部明细。可重复指定。",
+                "台账很大时，仍为该产品单独列表并列出全部明细。可多次指定。",
             ),
             metavar="FUND",
         ),
@@ -189,11 +194,8 @@ def report(
     stored = common.read_date(as_of, "--as-of") or forecast_days(out)[-1]
     with writing(out) as staged:  # No rerun can come between the reading and the writing.
         day = read_day(out, stored)
-        known = day.tables["funds"]["fund"]
-        for wanted in fund or ():
-            if wanted not in known:
-                raise unknown_fund(wanted, known)
-        write_report(day, staged, common.language(lang), Choices(UNITS[unit], fund or (), everything))
+        choices = Choices(UNITS[unit], funds_to_show(fund, day.names), everything)
+        write_report(day, staged, common.language(lang), choices)
         for name in NAMES:
             replace_file(staged / name, out / str(stored) / name)
     screen = common.new_screen(lang)

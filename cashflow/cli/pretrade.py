@@ -11,6 +11,7 @@ from cashflow.cli.common import OUT, Funds, Json, Lang, Now, Out
 from cashflow.cli.options import Argument, Option
 from cashflow.core.clock import beijing
 from cashflow.core.errors import CashflowError, Invalid, Problem
+from cashflow.core.fund_names import funds_to_show
 from cashflow.core.text import Text
 from cashflow.report.terminal import decisions as views
 
@@ -20,7 +21,7 @@ _LEAST_TOKEN = 16
 
 def check(
     out: Out = OUT,
-    fund: Annotated[str | None, Option(Text("The fund's code.", "产品代码。"), "FUND")] = None,
+    fund: Annotated[str | None, Option(Text("Its code, or its whole name.", "产品代码或完整名称。"), "FUND")] = None,
     market: Annotated[
         str | None,
         Option(Text("SH, SZ, BJ, HK, IB or OTC.", "上交所、深交所、北交所、港股通、银行间或场外。"), "MARKET"),
@@ -32,7 +33,14 @@ def check(
         str | None, Option(Text("buy, sell, lend or borrow.", "买入、卖出、逆回购、正回购或存入。"), "SIDE")
     ] = None,
     amount: Annotated[
-        str | None, Option(Text("Before fees; in HKD for HK.", "委托金额，不含费用；港股通为港元。"), "AMOUNT")
+        str | None,
+        Option(
+            Text(
+                "Before fees; in HKD for HK. 600万 and 1.2亿 will do.",
+                "委托金额，不含费用；港股通为港元。可写 600万、1.2亿。",
+            ),
+            "AMOUNT",
+        ),
     ] = None,
     fees: Annotated[str | None, Option(Text("Default: estimated.", "交易费用。默认按费率估算。"), "AMOUNT")] = None,
     fx_rate: Annotated[
@@ -84,7 +92,8 @@ def check(
     if json:
         common.say_json(answer.to_json())
     else:
-        common.say(views.decision_screen(common.new_screen(lang), answer))
+        reread = bool(orders) or fund != answer["fund"] or not (amount or "").isascii()
+        common.say(views.decision_screen(common.new_screen(lang), answer, reread))
     return 0 if answer else 1
 
 
@@ -150,10 +159,12 @@ def available(fund: Funds = None, out: Out = OUT, now: Now = None, json: Json = 
 
     with Gate(out) as gate:
         found = [figures for one in fund or (None,) for figures in gate.available(one, now)]
+        named = [figures.fund for figures in found if figures.fund not in fund] if fund else []
+        names = {code: name for code, name in gate._names(now).items() if code in named} if named else {}
     if json:
         common.say_json([figures.to_json() for figures in found])
     else:
-        common.say(views.available_screen(common.new_screen(lang), found))
+        common.say(views.available_screen(common.new_screen(lang), found, names))
 
 
 def void(order_id: OrderId, out: Out = OUT, now: Now = None, json: Json = False, lang: Lang = None) -> None:
@@ -173,6 +184,7 @@ def holds(
         bool,
         Option(Text("Show every hold, fill, release and refusal, in order.", "按时间列出每次冻结、成交、解冻和拒绝。")),
     ] = False,
+    fund: Funds = None,
     out: Out = OUT,
     now: Now = None,
     json: Json = False,
@@ -185,13 +197,15 @@ def holds(
     from cashflow.gate.gate import Gate
     from cashflow.gate.holds import Holds
 
+    with Gate(out) as gate:
+        shown = funds_to_show(fund, gate._names(now)) if fund else []
+        found = [] if log else [hold for hold in gate.holds(now) if not shown or hold.fund in shown]
     if not log:
-        with Gate(out) as gate:
-            found = gate.holds(now)
         _show(found, [hold.to_json() for hold in found] if json else None, lang)
         return
     store = Holds(out)
     events = store.read(lambda: store.events(beijing(now).date()))
+    events = [event for event in events if not shown or event["fund"] in shown]
     if json:
         common.say_json(events)
     else:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import sys
 
 from cashflow.cli import common
-from cashflow.cli.common import OUT, AsOf, BookPath, Everything, Json, Lang, Out
+from cashflow.cli.common import OUT, AsOf, BookPath, Everything, Funds, Json, Lang, Out
 from cashflow.core.errors import BookError, CashflowError
+from cashflow.core.fund_names import funds_to_show
 from cashflow.core.text import Text
 
 
@@ -14,6 +15,7 @@ def reconcile(
     book: BookPath,
     as_of: AsOf = None,
     out: Out = OUT,
+    fund: Funds = None,
     everything: Everything = False,
     json: Json = False,
     lang: Lang = None,
@@ -41,7 +43,9 @@ def reconcile(
         flows = gather_flows(loading, progress)
     reconciler = Reconciler(flows.book, flows.ledger, forecasts)
     table = pl.concat(from_records("reconciliation", made.as_of, reconciler.records(made)) for made in forecasts)
-    if table.is_empty():
+    funds = funds_to_show(fund, flows.book.names)
+    shown = table.filter(pl.col("fund").is_in(funds)) if funds else table
+    if shown.is_empty():
         raise CashflowError(
             Text(
                 f"Nothing to compare: the book has no balance for a day that a forecast in {out} covers. "
@@ -57,8 +61,8 @@ def reconcile(
         common.say(unread(common.language(lang)), sys.stderr)
     path = write_table(out, "reconciliation.parquet", table)
     if json:
-        common.say_json(table.to_dicts())
+        common.say_json(shown.to_dicts())
         return
     screen = common.new_screen(lang)
-    show_reconciliation(screen, table, flows.book.settings.tolerance, path, everything)
+    show_reconciliation(screen, shown, flows.book.settings.tolerance, path, everything)
     common.say(screen)

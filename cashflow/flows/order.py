@@ -8,6 +8,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from cashflow.core.clock import stamp
+from cashflow.core.column_names import column_name
 from cashflow.core.errors import Invalid
 from cashflow.core.money import LIMIT_FEN, divide
 from cashflow.core.text import Text, clip, one_of, suggest
@@ -17,6 +18,7 @@ from cashflow.flows.plan import Plan, Shape, plan_trade
 from cashflow.schema.cells import CellReader
 from cashflow.schema.inputs import LEAST_HKD_RATE, TRADES
 from cashflow.schema.securities import check_listing, listing
+from cashflow.schema.typed_amounts import read_amount
 from cashflow.schema.vocabulary import SIDES
 from cashflow.terms.timing import Route, Timing
 
@@ -26,6 +28,7 @@ _COLUMNS |= {"side": _COLUMNS["side"]._replace(choices=SIDES)}
 _COLUMNS |= {"product": _COLUMNS["product"]._replace(required=True)}
 _COLUMNS |= {"trade_date": _COLUMNS["trade_date"]._replace(required=False)}
 _REQUIRED = [name for name, column in _COLUMNS.items() if column.required]
+_MONEY = [name for name, column in _COLUMNS.items() if column.kind == "money"]
 FIELDS = tuple(_COLUMNS)
 
 
@@ -67,11 +70,15 @@ def read_order(given: Mapping[str, Any], day: date) -> tuple[Order, str | None]:
         raise Invalid(Text("An order is a mapping of column names to values.", "每条指令须写明各字段的名称和取值。"))
     values: dict[str, Any] = {}
     for name, value in ({**dict.fromkeys(_REQUIRED), **given}).items():
-        if name in _COLUMNS:
+        if name in _MONEY:  # The market is required, and so has been read.
+            values[name] = read_amount(_reader(name), value, values["market"] == "HK")
+        elif name in _COLUMNS:
             values[name] = _reader(name).read(value)
         elif value not in (None, ""):
             text = Text(f'"{clip(name)}" is not a field of an order.', f"指令没有“{clip(name)}”字段。")
-            raise Invalid(text.then(suggest(str(name), _COLUMNS)).then(one_of(_COLUMNS)))
+            # Whoever heads a file in Chinese is shown the Chinese headers.
+            known = _COLUMNS if str(name).isascii() else [column_name(key).zh for key in _COLUMNS]
+            raise Invalid(text.then(suggest(str(name), known)).then(one_of(known)))
     if (values.get("trade_date") or day) != day:
         raise Invalid(
             Text(f"an order trades today, {day}. Leave it out.", f"指令的成交日即今天 {day}，无需填写。"), "trade_date"

@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar
 
 from cashflow.core.clock import beijing, day_of
 from cashflow.core.errors import CashflowError, Invalid
+from cashflow.core.fund_names import Names
 from cashflow.core.text import Text, clip
 from cashflow.flows.held import Hold
 from cashflow.flows.order import Order, Priced, read_order
@@ -23,6 +24,7 @@ from cashflow.gate.holds import Holds, patiently
 from cashflow.gate.position import Position, standing, status
 from cashflow.schema.cells import CellReader
 from cashflow.schema.inputs import TRADES
+from cashflow.schema.typed_amounts import read_amount
 from cashflow.store import manifest
 from cashflow.store.gate_state import Replaced, State
 
@@ -30,6 +32,11 @@ MOST_ORDERS = 1000
 _WAITS = (0, 0.01, 0.05, 0.2)  # Where a drive cannot swap folders in one step, the day is absent for an instant.
 T = TypeVar("T")
 Moment = datetime | str | None
+
+
+def _by_code(state: State, order: Order) -> Order:
+    """Answers and holds carry the code, however the fund was named."""
+    return order if order.fund in state else order._replace(fund=state.code_of(order.fund, by_part=False))
 
 
 class Gate:
@@ -83,9 +90,10 @@ class Gate:
 
     def fill(self, order_id: str, amount: object = None, now: Moment = None) -> HoldStatus:
         """Makes a hold firm. `amount` is the total filled so far, so a repeated report changes nothing."""
-        total = None if amount is None else CellReader(TRADES.column("amount")._replace(required=True)).read(amount)
+        reader = CellReader(TRADES.column("amount")._replace(required=True))
 
         def filled(hold: Hold) -> Hold:
+            total = None if amount is None else read_amount(reader, amount, hold.order.shape.in_hkd)
             wanted = hold.order.amount if total is None else total
             most = hold.filled if hold.released else hold.order.amount
             if not max(hold.filled, 1) <= wanted <= most:
@@ -114,7 +122,8 @@ class Gate:
         def work(state: State) -> list[Available]:
             routes, last_event = Routes(moment), self._holds.last_event()
             if fund is not None:
-                return [routes.of(fund, self._position(state, fund))]
+                code = state.code_of(fund, by_part=True)
+                return [routes.of(code, self._position(state, code))]
             with state.in_memory():
                 return [routes.of(f, self._position(state, f, last_event) if f in state else None) for f in state.funds]
 
@@ -132,6 +141,9 @@ class Gate:
 
     def _ready(self, now: Moment) -> date:
         return self._consult(beijing(now).date(), False, lambda state: state.as_of)
+
+    def _names(self, now: Moment) -> Names:
+        return self._consult(beijing(now).date(), False, lambda state: state.names)
 
     def _current(self, today: date) -> State:
         if self._state is None or self._state.as_of != today or not self._state.is_current():
@@ -180,8 +192,9 @@ class Gate:
         self._positions[fund].catch_up(self._holds, last_event)
         return self._positions[fund]
 
-    def _judge(self, basket: list[tuple[str | None, Order]], now: datetime, name: str | None) -> list[Decision]:
+    def _judge(self, given: list[tuple[str | None, Order]], now: datetime, name: str | None) -> list[Decision]:
         def work(state: State) -> list[Decision]:
+            basket = [(order_id, _by_code(state, order)) for order_id, order in given]
             asked = [[order_id, order.to_json()] for order_id, order in basket] if name else None
             if name and (earlier := self._holds.request(now.date(), name)):
                 for _, order in basket:

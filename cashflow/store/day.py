@@ -14,7 +14,8 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from cashflow.core.clock import beijing, stamp_of
-from cashflow.core.errors import CashflowError, unknown_fund
+from cashflow.core.errors import CashflowError
+from cashflow.core.fund_names import Names, funds_to_show
 from cashflow.core.text import Text
 from cashflow.store import manifest as manifests
 from cashflow.store.folder import replace_file, writing
@@ -51,6 +52,10 @@ class Day:
     def notes(self) -> list[Text]:
         return [Text(**note) for note in self.manifest["notes"]]
 
+    @property
+    def names(self) -> Names:
+        return dict(self.tables["funds"].select("fund", "name").iter_rows())
+
     def records(self, table: str, *where: pl.Expr) -> list[dict[str, Any]]:
         """With money in fen and moments as stamps."""
         rows = self.tables[table]
@@ -67,11 +72,8 @@ class Day:
             )
 
     def only(self, funds: Iterable[str]) -> Day:
-        wanted = list(funds)
-        known = self.tables["funds"]["fund"]
-        for fund in wanted:
-            if fund not in known:
-                raise unknown_fund(fund, known)
+        """Each is a code, a name, or a part of only one name."""
+        wanted = funds_to_show(funds, self.names)
         chosen = pl.col("fund").is_in(wanted) | pl.col("fund").is_null()
         replaced = self.replaced and self.replaced._replace(alerts=self.replaced.alerts.filter(chosen))
         return Day(self.manifest, {name: rows.filter(chosen) for name, rows in self.tables.items()}, replaced)

@@ -79,4 +79,5 @@ def export(book: Book, ladder: Ladder, handover: Handover, folder: Path) -> None
         FundRecord(book.code(fund), profiles[fund], cash, facts(fund), booked.trades.get(fund, b""))
         for fund, cash in cash_states(book, ladder)
     )
-    gate_state.write(folder, head, book.profiles, (record for record in records if record.fund not in touched))
+    complete = (record for record in records if record.fund not in touched)
+    gate_state.write(folder, head, book.profiles, complete, book.names)

@@ -7,6 +7,7 @@ the offset and length of every other. A reader never keeps the file open, so a r
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import os
 import zlib
@@ -17,6 +18,7 @@ from typing import Any, NamedTuple
 
 from calendars.days import Calendars, Schedule
 from cashflow.core.errors import Unavailable, unknown_fund
+from cashflow.core.fund_names import Names, find_fund
 from cashflow.core.text import Text
 from cashflow.flows.order import Order, Pricer
 from cashflow.flows.own_trades import Dealt, OwnTrades
@@ -60,7 +62,9 @@ class Forecast(NamedTuple):
     word: int | None  # When the bank last spoke, if it has today.
 
 
-def write(folder: Path, facts: Mapping[str, Any], profiles: Mapping[str, Profile], funds: Iterable[FundRecord]) -> None:
+def write(
+    folder: Path, facts: Mapping[str, Any], profiles: Mapping[str, Profile], funds: Iterable[FundRecord], names: Names
+) -> None:
     lines, size = [], 0
 
     def put(body: bytes) -> tuple[int, int]:
@@ -71,7 +75,7 @@ def write(folder: Path, facts: Mapping[str, Any], profiles: Mapping[str, Profile
 
     index = {f.fund: Place(f.profile, *put(_json({**f.cash.to_json(), **f.facts})), *put(f.booked)) for f in funds}
     terms = {name: put(_json(profiles[name].to_json())) for name in {place.profile for place in index.values()}}
-    head = {"format_version": OUTPUT_FORMAT, **facts, "funds": index, "profiles": terms}
+    head = {"format_version": OUTPUT_FORMAT, **facts, "funds": index, "profiles": terms, "names": put(_json(names))}
     with (folder / NAME).open("wb") as file:
         file.writelines([_line(_json(head)), *lines])
 
@@ -103,6 +107,7 @@ class State:
         self._pricers: dict[str, Pricer] = {}
         self._doubts: list[str] = head.get("doubts", [])
         self.last_event: int = head.get("last_event", 0)
+        self._names_at: list[int] | None = head.get("names")
         self._whole = b""
         self._made: str | None = head.get("made")
 
@@ -114,6 +119,24 @@ class State:
 
     def __contains__(self, fund: str) -> bool:
         return fund in self._funds
+
+    @functools.cached_property
+    def names(self) -> Names:
+        """They are a record of their own, so that a check by code never reads them."""
+        named = json.loads(self._read(*self._names_at)) if self._names_at else self._names_in_table()
+        return {code: named.get(code) for code in self.funds}
+
+    def _names_in_table(self) -> Names:
+        """A folder from an earlier release has the names only there."""
+        from cashflow.store.day import read_day
+
+        names = read_day(self._folder.parent, self.as_of, ("funds",)).names
+        if not self.is_current():
+            raise Replaced
+        return names
+
+    def code_of(self, typed: str, by_part: bool) -> str:
+        return typed if typed in self._funds or typed in self._incomplete else find_fund(typed, self.names, by_part)
 
     def _entry(self, fund: str) -> Place:
         if fund in self._incomplete:

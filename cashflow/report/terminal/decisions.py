@@ -37,7 +37,8 @@ _AVAILABLE = (
 )
 
 
-def decision_screen(screen: Screen, answer: Mapping[str, Any]) -> Screen:
+def decision_screen(screen: Screen, answer: Mapping[str, Any], reread: bool = False) -> Screen:
+    """`reread` says back each order's fund and amount, so that the user sees how they were understood."""
     orders, accepted = answer.get("orders", [answer]), answer["decision"] == "accept"
     for number, order in enumerate(orders, 1):
         lead = f"{number:>3}. " if "orders" in answer else ""
@@ -45,6 +46,11 @@ def decision_screen(screen: Screen, answer: Mapping[str, Any]) -> Screen:
         screen.paragraph(screen.t(order["message"], order["message_zh"]), lead, tone)
         if word := order["bank_at"]:
             screen.paragraph(screen.t(f"The bank last spoke at {word}.", f"银行信息截至 {word}。"), " " * len(lead))
+        if reread:
+            fund, amount = order["fund"], f"{order['amount']:,}"
+            screen.paragraph(
+                screen.t(f"Fund {fund}, amount {amount}.", f"产品 {fund}，委托金额 {amount}。"), " " * len(lead)
+            )
         if order["doubts"]:
             doubts = (DOUBT_NAMES[code](screen.lang) for code in order["doubts"])
             said = screen.t("In doubt: ", "存疑：") + screen.t("; ", "；").join(doubts)
@@ -104,12 +110,15 @@ def log_screen(screen: Screen, events: Sequence[Mapping[str, Any]]) -> Screen:
     return screen
 
 
-def available_screen(screen: Screen, funds: Sequence[Mapping[str, Any]]) -> Screen:
+def available_screen(screen: Screen, funds: Sequence[Mapping[str, Any]], names: Mapping[str, str | None]) -> Screen:
+    """`names` has the funds that were asked for by name."""
     t = screen.t
     screen.line(
         t("The largest order that would pass, in CNY; Connect in HKD", "最大可委托金额（单位：元；港股通为港元）"),
         "head",
     )
+    for code, name in names.items():
+        screen.paragraph(name or "", f"{code}  ")
     for title, routes in _AVAILABLE:
         screen.line()
         rows = [[title(screen.lang), *(name(screen.lang) for name in routes.values())]]
