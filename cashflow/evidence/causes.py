@@ -17,7 +17,8 @@ BANK_HAS_MORE, BANK_HAS_LESS = "bank_has_more", "bank_has_less"
 # By a set's size: among how many of the largest suspects it is sought. Among more, some set fits by chance.
 _AMONG = {2: 60, 3: 16}
 # By the number of new mishaps in a set: the odds against so close a fit by chance, below which it is not believed.
-_ODDS = {0: 0, 1: 3, 2: 3, 3: 30}
+_ODDS = {0: 0, 1: 3, 2: 5, 3: 100}
+_GROUPS = ((UNPAID, NOT_RECEIVED), (PERHAPS_PAID,), (CAME_EARLY,), (CLOSES,))  # A set's rivals have as many of each.
 _EXPECTED_IN_SETS = 6
 # A true reading usually misses by one part in so many of a rate's margin, and of the doubt in an accrued fee.
 _OF_MARGIN, _OF_FEE_DOUBT = 3, 10
@@ -64,10 +65,13 @@ class Reading(NamedTuple):
         return sum(suspect.cause != CLOSES for suspect in self.others)
 
     @property
+    def usual_miss(self) -> int:
+        return self.room.margin // _OF_MARGIN + sum(s.doubt for s in self.expected) // _OF_FEE_DOUBT
+
+    @property
     def width(self) -> int:
         """The closest fit that it can claim."""
-        usual = self.room.margin // _OF_MARGIN + sum(s.doubt for s in self.expected) // _OF_FEE_DOUBT
-        return self.miss and max(self.miss, usual)
+        return self.miss and max(self.miss, self.usual_miss)
 
     @property
     def grade(self) -> int:
@@ -76,6 +80,8 @@ class Reading(NamedTuple):
     @property
     def rank(self) -> tuple[int, int]:
         """The least is the likeliest. Among loose fits, what was foreseen is likelier than something new."""
+        if not self.others and self.miss <= self.room.tolerance + self.usual_miss:
+            return min(self.grade, CLOSE), 0  # Fees are estimates, and no more can be asked of them.
         if self.grade == LOOSE:
             return LOOSE, 2 * self.news + bool(self.others)
         return self.grade, len(self.others) + bool(self.expected)
@@ -112,25 +118,31 @@ def explain(gap: int, room: Room, suspects: Sequence[Suspect], most: int = 3) ->
     for size in range(most + 1):
         among = others if size < 2 else sorted(largest[: _AMONG[size]], key=lambda s: s.gap)
         foreseen = any(not reading.news for reading in found)
-        for base in bases if size < 2 else bases[:1] + bases[1:][-1:]:
+        tried = bases if size < 2 else bases[:1] + bases[1:][-1:]
+        for base in tried:
             rest, left = gap - _total(base), room.given(base)
             for chosen in _sets(rest, left, among, size):
                 reading = Reading(base, chosen, abs(rest - _total(chosen)), left.given(chosen))
-                if _believed(reading, among, foreseen):
+                if _believed(reading, among, len(tried), foreseen):
                     found.append(reading)
         if found and size >= 1 and (size == 2 or min(reading.grade for reading in found) < LOOSE):
             break
     return _safest(found).others if found else None
 
 
-def _believed(reading: Reading, among: Sequence[Suspect], foreseen: bool) -> bool:
+def _believed(reading: Reading, among: Sequence[Suspect], bases: int, foreseen: bool) -> bool:
     """Among enough sets, or with enough room, one fits by chance. `foreseen`: the gap needs no mishap at all."""
-    if len(reading.others) < 2:
-        return reading.grade < LOOSE or not any(suspect.far for suspect in reading.others)
-    if foreseen:
+    if len(reading.others) > 1 and foreseen:
         return reading.grade == TO_THE_FEN
-    earlier = sum(suspect.cause == CLOSES for suspect in among)
-    tried = comb(len(among) - earlier, reading.news) * comb(earlier, len(reading.others) - reading.news)
+    if len(reading.others) < 2:
+        if reading.grade < LOOSE or not reading.others:
+            return True
+        # Only this cause, if it is wrong, leaves more cash than no cause would.
+        if reading.others[0].far or reading.others[0].cause != CAME_EARLY:
+            return not reading.others[0].far
+    tried = bases if reading.expected or len(reading.others) < 2 else 1
+    for group in _GROUPS:
+        tried *= comb(sum(s.cause in group for s in among), sum(s.cause in group for s in reading.others))
     typical = sorted(abs(suspect.gap) for suspect in among)[len(among) // 2]
     return reading.width * tried * _ODDS[reading.news] <= typical
 

@@ -117,7 +117,10 @@ class Walk:
             self._guess(Guess(Gap(stretch, gap, found), gap - lean, room, [], []))
         else:
             rest = gap - lean - sum(suspect.gap for suspect in chosen)
-            paid = self._take_as_paid(causes.as_expected(rest, room.given(chosen), possible))
+            fees = causes.as_expected(rest, room.given(chosen), possible) or Fees([], [])
+            # Had other cash left in their place, a wrong guess would free the fees and set nothing aside.
+            unsure = any(s.cause in (causes.PERHAPS_PAID, causes.NOT_RECEIVED) for s in chosen)
+            paid = self._take_as_paid(fees._replace(paid=[]) if unsure and any(i.doubt for i in fees.paid) else fees)
             chosen = chosen if stretch.is_today else list(suspects.gross(chosen, due))
             found = [
                 Open(s.cause, s.gap, s.item, stretch, room.spread + max(s.doubt, 0))
@@ -127,7 +130,7 @@ class Walk:
             early = [s.item for s in chosen if s.cause == causes.CAME_EARLY]
             closing = {s.item.key: s.gap for s in chosen if s.cause == causes.CLOSES}
             closed = [left for left in self.open if left.item.key in closing]
-            news = gap - sum(closing.values()) - sum(item.amount for item in paid)
+            news = gap - sum(closing.values()) - sum(item.amount for item in fees.paid)
             self._guess(Guess(Gap(stretch, news, found), gap - lean, room, [*paid, *early], closed))
 
     def _take_as_paid(self, fees: Fees | None) -> list[Item]:

@@ -216,6 +216,16 @@ def test_fees_that_fit_are_likelier_than_two_mishaps_that_fit_more_closely(tmp_p
     assert (found(result), fees_counted(result)) == ([], [-400_000, 401_450])
 
 
+def test_and_than_a_payment_of_about_their_size(tmp_path):
+    result = in_fee_window(tmp_path, 2_000_000 - 36_050, events=events(("04", -36_000)))
+    assert (found(result), fees_counted(result)) == ([], [36_000])
+
+
+def test_a_guess_that_a_payment_left_early_frees_no_fee(tmp_path):
+    result = in_fee_window(tmp_path, 2_000_000 - 430_200, events=events(("04", -400_000)))
+    assert (found(result), fees_counted(result)) == ([("02", "perhaps_paid_early", 400_200)], [5000, 30000, 400_000])
+
+
 def test_a_net_near_zero_is_not_taken_as_unpaid_beside_the_fees(tmp_path):
     """The net is put at 3,990.60 to pay. It was in truth a receipt, which comes later."""
     trades = hong_kong(("01", "buy", 200_000), ("01", "sell", 207_800))
