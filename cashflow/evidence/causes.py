@@ -114,7 +114,7 @@ def explain(gap: int, room: Room, suspects: Sequence[Suspect], most: int = 3) ->
     """
     others = sorted((s for s in suspects if s.cause != EXPECTED and abs(s.gap) > room.tolerance), key=lambda s: s.gap)
     largest = sorted((s for s in others if not s.far), key=lambda s: -abs(s.gap))
-    bases, found = _expected_sets(suspects), list[Reading]()
+    bases, found, doubted = _expected_sets(suspects), list[Reading](), list[Reading]()
     for size in range(most + 1):
         among = others if size < 2 else sorted(largest[: _AMONG[size]], key=lambda s: s.gap)
         foreseen = any(not reading.news for reading in found)
@@ -123,39 +123,42 @@ def explain(gap: int, room: Room, suspects: Sequence[Suspect], most: int = 3) ->
             rest, left = gap - _total(base), room.given(base)
             for chosen in _sets(rest, left, among, size):
                 reading = Reading(base, chosen, abs(rest - _total(chosen)), left.given(chosen))
-                if _believed(reading, among, len(tried), foreseen):
-                    found.append(reading)
+                (found if _believed(reading, among, len(tried), foreseen) else doubted).append(reading)
         if found and size >= 1 and (size == 2 or min(reading.grade for reading in found) < LOOSE):
             break
-    return _safest(found).others if found else None
+    return _safest(found, doubted).others if found else None
 
 
 def _believed(reading: Reading, among: Sequence[Suspect], bases: int, foreseen: bool) -> bool:
-    """Among enough sets, or with enough room, one fits by chance. `foreseen`: the gap needs no mishap at all."""
-    if len(reading.others) > 1 and foreseen:
-        return reading.grade == TO_THE_FEN
-    if len(reading.others) < 2:
-        if reading.grade < LOOSE or not reading.others:
-            return True
-        # Only this cause, if it is wrong, leaves more cash than no cause would.
-        if reading.others[0].far or reading.others[0].cause != CAME_EARLY:
-            return not reading.others[0].far
-    tried = bases if reading.expected or len(reading.others) < 2 else 1
+    """Among enough sets, or with enough room, one fits by chance."""
+    others = reading.others
+    if len(others) > 1:
+        # A set is suspect if the gap needs no mishap, or if its own uncertainty is larger than what it explains.
+        if foreseen or reading.room.margin >= abs(_total([*reading.expected, *others])):
+            return reading.grade == TO_THE_FEN
+    elif reading.grade < LOOSE or not others:
+        return True
+    elif others[0].far or others[0].cause != CAME_EARLY:
+        # Only a receipt that is wrongly thought early leaves more cash than no cause would.
+        return not others[0].far
+    tried = bases if reading.expected or len(others) < 2 else 1
     for group in _GROUPS:
-        tried *= comb(sum(s.cause in group for s in among), sum(s.cause in group for s in reading.others))
+        tried *= comb(sum(s.cause in group for s in among), sum(s.cause in group for s in others))
     typical = sorted(abs(suspect.gap) for suspect in among)[len(among) // 2]
     return reading.width * tried * _ODDS[reading.news] <= typical
 
 
-def _safest(found: list[Reading]) -> Reading:
+def _safest(found: list[Reading], doubted: list[Reading]) -> Reading:
     """Unless the likeliest fits to the fen, any other with no more mishaps in it may be the true one."""
     best = min(found, key=lambda reading: reading.rank)
-    rivals = [r for r in found if r.rank == best.rank or (best.grade != TO_THE_FEN and 0 < r.news <= best.news)]
+    rivals = [reading for reading in found if reading.rank == best.rank]
+    if best.grade != TO_THE_FEN:
+        rivals += [r for r in (*found, *doubted) if 0 < r.news <= best.news and len(r.others) <= len(best.others)]
     # A payment that is owed leaves less cash than a receipt that is not counted again, since it does so today.
     for lost in (_owed, _not_counted_again):
         most = max(map(lost, rivals))
         rivals = [reading for reading in rivals if lost(reading) >= most - 2 * reading.room.spread * bool(reading.miss)]
-    return min(rivals, key=_order)
+    return min([reading for reading in rivals if reading in found] or rivals, key=_order)
 
 
 def _owed(reading: Reading) -> int:

@@ -76,8 +76,11 @@ def timed(ledger: Ledger, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_lean(ledger: Ledger, sums: pl.DataFrame) -> pl.DataFrame:
-    """On Connect, the part of the doubt that is not charges is the rate's band, which lies all to one side."""
-    connect = (ledger.legs["channel"] == "connect").gather(sums["leg"])
+    """On Connect, the part of the doubt that is not charges is the rate's band, which lies all to one side.
+
+    Prefunding's extra comes back as it was paid, so the band of its return lies to the other side, and has no lean.
+    """
+    connect = ((ledger.legs["channel"] == "connect") & (ledger.legs["kind"] != "prefund_return")).gather(sums["leg"])
     band = (pl.col("doubt") - pl.col("principal") // _CONNECT_CHARGES).clip(lower_bound=0)
     return sums.with_columns(lean=pl.when(connect).then(band // 2).otherwise(0).cast(pl.Int64, strict=False))
 

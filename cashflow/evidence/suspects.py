@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from cashflow.core.clock import DAY
+from cashflow.core.clock import DAY, day_of
 from cashflow.evidence import causes
-from cashflow.evidence.causes import Suspect
+from cashflow.evidence.causes import Room, Suspect
 from cashflow.evidence.gaps import Stretch
 from cashflow.evidence.items import Item
 
@@ -40,3 +40,15 @@ def gross(chosen: Iterable[Suspect], due: Sequence[Item]) -> Iterator[Suspect]:
         inside = [item for item in due if item.net == suspect.item.key]
         failed = suspect.cause in (causes.UNPAID, causes.NOT_RECEIVED)
         yield from not_moved(inside) if failed and 0 < len(inside) <= _MOST_INSIDE else [suspect]
+
+
+def shown_transfers(free: Sequence[Item], stretch: Stretch, gap: int, room: Room) -> list[Item]:
+    """Transfers that the reserve's own balances show between these very closes, unless the close ties without them."""
+    first, last = day_of(stretch.start), day_of(stretch.stop - 1)
+    shown = [i for i in free if i.leg.channel == "reserve" and i.window and first <= i.window[0] <= i.window[1] <= last]
+    if not shown or abs(gap) > room.spread + room.margin:
+        return shown
+    without = gap - room.margin
+    rest = without - sum(item.amount for item in shown)
+    fees = causes.as_expected(rest, room, expected(item for item in free if item not in shown))
+    return shown if abs(rest) < abs(without) or (fees and fees.paid) else []

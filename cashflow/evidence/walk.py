@@ -47,6 +47,7 @@ class Guess(NamedTuple):
     room: Room
     banked: list[Item]
     closed: list[Open]
+    withheld: Sequence[Item] = ()  # The fees that were paid if it is right.
 
 
 class Walk:
@@ -80,21 +81,18 @@ class Walk:
                 stretch.lean - sum(item.lean for item in early),
             )
             slack = stretch.slack - sum(item.doubt for item in early)
+        earlier = list(self._guesses)
         self._explain(stretch, gap, slack, lean, thorough)
+        # A guess is borne out once all that it named is over, with no new gap.
+        for guess in earlier if earlier == self._guesses else ():
+            if all(left not in self.open and left.item.at < stretch.stop for left in guess.gap.found):
+                self.expected.bank(guess.withheld)
 
     def _explain(self, stretch: Stretch, gap: int, slack: int, lean: int, thorough: bool) -> None:
-        free, room = self.expected.in_window(stretch), Room(slack - lean, lean, self._tolerance)
-        # A transfer that the balances show between these very closes did happen, whatever else did.
-        days = day_of(stretch.start), day_of(stretch.stop - 1)
-        shown = [
-            i
-            for i in free
-            if i.leg.channel == "reserve" and i.window and days[0] <= i.window[0] <= i.window[1] <= days[1]
-        ]
-        moved = sum(item.amount for item in shown)
-        if shown and (abs(gap) > slack or abs(gap - moved - lean) < abs(gap - lean)):
-            self.expected.bank(shown)
-            gap, free = gap - moved, self.expected.in_window(stretch)
+        room = Room(slack - lean, lean, self._tolerance)
+        shown = suspects.shown_transfers(self.expected.in_window(stretch), stretch, gap, room)
+        self.expected.bank(shown)
+        gap, free = gap - sum(item.amount for item in shown), self.expected.in_window(stretch)
         if abs(gap) <= slack:
             # A fee that the estimates could hide is taken as paid only if they cannot account for the gap.
             if lean == 0 or abs(gap - lean) > room.spread:
@@ -118,20 +116,19 @@ class Walk:
         else:
             rest = gap - lean - sum(suspect.gap for suspect in chosen)
             fees = causes.as_expected(rest, room.given(chosen), possible) or Fees([], [])
-            # Had other cash left in their place, a wrong guess would free the fees and set nothing aside.
-            unsure = any(s.cause in (causes.PERHAPS_PAID, causes.NOT_RECEIVED) for s in chosen)
-            paid = self._take_as_paid(fees._replace(paid=[]) if unsure and any(i.doubt for i in fees.paid) else fees)
-            chosen = chosen if stretch.is_today else list(suspects.gross(chosen, due))
-            found = [
-                Open(s.cause, s.gap, s.item, stretch, room.spread + max(s.doubt, 0))
-                for s in chosen
-                if s.cause != causes.CLOSES
-            ]
-            early = [s.item for s in chosen if s.cause == causes.CAME_EARLY]
-            closing = {s.item.key: s.gap for s in chosen if s.cause == causes.CLOSES}
-            closed = [left for left in self.open if left.item.key in closing]
-            news = gap - sum(closing.values()) - sum(item.amount for item in fees.paid)
-            self._guess(Guess(Gap(stretch, news, found), gap - lean, room, [*paid, *early], closed))
+            self._adopt(stretch, gap, room, chosen if stretch.is_today else list(suspects.gross(chosen, due)), fees)
+
+    def _adopt(self, stretch: Stretch, gap: int, room: Room, chosen: list[Suspect], fees: Fees) -> None:
+        news = [suspect for suspect in chosen if suspect.cause != causes.CLOSES]
+        found = [Open(s.cause, s.gap, s.item, stretch, room.spread + max(s.doubt, 0)) for s in news]
+        closing = {s.item.key: s.gap for s in chosen if s.cause == causes.CLOSES}
+        closed = [left for left in self.open if left.item.key in closing]
+        # A wrong guess must not free a fee, unless it owes as much instead.
+        withheld = [item for item in fees.paid if item.doubt and any(s.cause != causes.UNPAID for s in news)]
+        banked = self._take_as_paid(fees._replace(paid=[item for item in fees.paid if item not in withheld]))
+        banked += [s.item for s in news if s.cause == causes.CAME_EARLY]
+        rest = gap - sum(closing.values()) - sum(item.amount for item in fees.paid)
+        self._guess(Guess(Gap(stretch, rest, found), gap - room.margin, room, banked, closed, withheld))
 
     def _take_as_paid(self, fees: Fees | None) -> list[Item]:
         paid, perhaps = fees or ([], [])
