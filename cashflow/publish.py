@@ -42,11 +42,14 @@ def publish(
         pending = filter(_outside_book, standing(State(staged), list(desk.holds))) if desk.holds else ()
         holds = pl.DataFrame([{"as_of": as_of, **hold} for hold in pending], schema=SCHEMAS["holds"])
         day = Day(run.day.manifest, run.day.tables | {"holds": holds}, _replaced(out, as_of))
-        write_tables(staged, day, run.layout.flows())
+        # The report reads the same chunks, with their text still coded: there may be millions of rows.
+        flows = list(run.layout.flows()) if report_lang else run.layout.flows()
+        write_tables(staged, day, iter(flows))
         if report_lang:
             from cashflow.report.files import write_report
 
-            write_report(replace(day, tables=day.tables | {"flows": run.flows_table}), staged, report_lang, choices)
+            tables = day.tables | {"flows": pl.concat(flows, rechunk=False)}
+            write_report(replace(day, tables=tables), staged, report_lang, choices)
         folder.replace_folder(staged, out / str(as_of))
     return day
 

@@ -20,6 +20,7 @@ from cashflow.report.workbook.styles import FONT
 from cashflow.report.workbook.summary import write_summary
 from cashflow.report.workbook.worksheet import Binder, Sheet
 from cashflow.store.day import Day
+from cashflow.store.outputs import SCHEMAS
 
 
 def render(day: Day, lang: str, choices: Choices = USUAL) -> bytes:
@@ -32,9 +33,10 @@ def render(day: Day, lang: str, choices: Choices = USUAL) -> bytes:
 def _fill(binder: Binder, day: Day, choices: Choices) -> None:
     lang, scope = binder.lang, Scope(day, choices)
     chosen, remarks = pl.col("fund").is_in(scope.codes), Remarks(day, lang, scope.codes)
-    flows = day.tables["flows"]
-    flows = flows if scope.is_whole(flows.height) else flows.filter(chosen)
-    flows = placed(flows, day.tables["movements"], day.end)
+    positions, flows = facts.by_fund(day.records("positions", chosen)), day.tables["flows"]
+    if not scope.is_whole(flows.height):
+        flows = flows.filter(pl.col("fund").is_in([fund for fund in scope.codes if positions[fund]]))
+    flows = placed(flows.cast(pl.Schema(SCHEMAS["flows"])), day.tables["movements"], day.end)
 
     summary = Sheet(binder, Text("Summary", "汇总")(lang), choices.unit)
     # The lists stay in yuan, since an instruction or a source row is compared to the fen.
@@ -43,7 +45,7 @@ def _fill(binder: Binder, day: Day, choices: Choices) -> None:
     write_alerts(Sheet(binder, ALERTS_SHEET(lang)), day, scope)
     write_detail(Sheet(binder, Text("Detail", "明细")(lang)), day, scope, flows)
 
-    positions, lines, tabs = facts.by_fund(day.records("positions", chosen)), cash_lines(flows, scope.dates), {}
+    lines, tabs = cash_lines(flows, scope.dates), {}
     for fund, code in zip(scope.with_sheets, scope.codes, strict=True):
         sheet = Sheet(binder, code, choices.unit)
         write_fund(sheet, day.as_of, fund, positions[code], lines[code], remarks)
