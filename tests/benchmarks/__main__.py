@@ -195,7 +195,7 @@ def dbf(folder):
 
 
 if __name__ == "__main__":
-    runs = pending, scaling, history, desk, desks, closes, example, gate, dbf, statements, matching, watcher
+    runs = pending, reports, scaling, history, desk, desks, closes, example, gate, dbf, statements, matching, watcher
     known = {run.__name__: run for run in runs}
     if len(sys.argv) < 2 or set(sys.argv[2:]) - set(known):
         sys.exit(f"{__doc__}\nNames: {', '.join(known)}")

@@ -132,6 +132,7 @@ def test_a_doubt_about_the_whole_run_leaves_no_fund_clear(year_end):
     sheets = spreadsheet.read(render(replace(day, tables=day.tables | tables), "en"))
     assert {row["Status"] for row in sheets["Summary"].records()} == {"not clear"}
     assert sheets["000105"].stored[1, 0].endswith("not clear")
+    assert "covered" not in {row["Cash"] for row in sheets["Payments"].records()}
 
 
 @pytest.fixture(scope="module")
@@ -168,7 +169,7 @@ def test_a_very_large_book_says_what_it_leaves_out(crowded, small_limits):
     assert len(amounts(sheets, "F03")) == 7
     assert sheets["F28"].lines()["Bond purchase"] == [-21, 0]
     assert all(words in sheets["Payments"].text for words in ("NOT THE WHOLE LIST: 6 of 60", "60 still to pay"))
-    assert [row["Fund"] for row in sheets["Payments"].records() if row["Cash"] == "SHORT"] == ["F28", "F29"]
+    assert [row["Fund"] for row in sheets["Payments"].records() if row["Cash"] == "SHORT 6.00"] == ["F28", "F29"]
     assert "F29" in cli("report", "--out", crowded, "--fund", "F299").err
 
 

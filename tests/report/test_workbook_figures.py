@@ -168,12 +168,12 @@ def test_the_day_so_far_adds_up(tmp_path):
     assert "CNY 869.55 at the bank at 11:00" in sheets["000001"].text
 
     listed = sheets["Payments"].records()
-    columns = ("Reference", "To pay", "To receive", "State", "Cash", "Short by")
+    columns = ("Reference", "To pay", "To receive", "State", "Cash")
     assert [[row[column] for column in columns] for row in listed] == [
-        ["audit", 123.45, None, "settled", None, None],
-        ["trustee", 2000, None, "due", "SHORT", 1130.45],
-        ["A", None, 500, "late, not counted", None, None],
-        ["B", None, 60, "unconfirmed, not counted", None, None],
+        ["audit", 123.45, None, "settled", None],
+        ["trustee", 2000, None, "due", "SHORT 1,130.45"],
+        ["A", None, 500, "late, not counted", None],
+        ["B", None, 60, "unconfirmed, not counted", None],
     ]
     assert [row["Key"] for row in listed] == day.tables["payments"]["key"].to_list()
     assert {openpyxl.utils.datetime.from_excel(row["Bank as of"]) for row in listed} == {datetime(2026, 12, 7, 11)}

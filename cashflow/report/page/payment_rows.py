@@ -80,7 +80,7 @@ def _not_clear(day: Day) -> pl.Expr:
     return pl.col("fund").is_in(funds.drop_nulls().implode()) | funds.has_nulls()
 
 
-def _todays(day: Day, lang: str) -> pl.DataFrame:
+def todays_payments(day: Day, lang: str) -> pl.DataFrame:
     """What moves today, and what moves later but must be instructed by tonight."""
     today, instruct_by = stamp(day.as_of), pl.col("instruct_by").to_physical() // 60_000_000
     owed, at = _PAYING & _OPEN, pl.when(pl.col("time").is_not_null()).then(AT)
@@ -127,7 +127,7 @@ def _listing(name: str, title: Text, rows: pl.DataFrame, **renamed: Text) -> Lis
 
 def listings(day: Day, lang: str) -> list[Listing]:
     """Those that have rows. Payments are in order of cut-off, and late receipts lead theirs."""
-    rows, today, time = _todays(day, lang), pl.col("date") == day.as_of, Text("Time", "时点")
+    rows, today, time = todays_payments(day, lang), pl.col("date") == day.as_of, Text("Time", "时点")
     owed = rows.filter("owed").sort("cutoff", maintain_order=True)
     awaited = rows.filter(~_PAYING, _OPEN).sort(pl.col("tone").is_null(), maintain_order=True)
     settled = rows.filter(~_OPEN)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import polars as pl
 
-from cashflow.core.clock import DAY, stamp
 from cashflow.core.errors import CashflowError
 from cashflow.core.money import show
-from cashflow.core.names import ALERTS, CHANNELS, KINDS, MARKETS, STATES, STATUSES, movement_name
+from cashflow.core.names import ALERTS, MARKETS, STATUSES
 from cashflow.core.text import Text, clip
 from cashflow.report import facts, grounds
+from cashflow.report.page.payment_rows import todays_payments
 from cashflow.report.workbook.listing import Column, named, write_list
 from cashflow.report.workbook.scope import Scope
 from cashflow.report.workbook.worksheet import Note, Sheet
@@ -17,33 +17,36 @@ from cashflow.store.day import Day
 from cashflow.store.outputs import in_fen
 
 FUND = Column(Text("Fund", "产品代码"), pl.col("fund"))
-KEY = Column(Text("Key", "标识"), pl.col("key"), widest=36)
-REFERENCE = Column(Text("Reference", "对手方或编号"), pl.col("ref"), widest=20)
+KEY = Column(Text("Key", "编号"), pl.col("key"), widest=36)
+REFERENCE = Column(Text("Reference", "摘要"), pl.col("ref"), widest=20)
 _NAME = Column(Text("Name", "产品名称"), pl.col("name"), widest=22)
 _ORDER = Text(
-    "Payments come in order of cut-off, then receipts to watch for. The custodian debits one that has no cut-off.",
-    "先列应付（按指令截止时间排序，无截止时间的由托管行直接扣划），后列应收。",
+    "Payments come in order of cut-off, then receipts to watch for.", "先列应付（按指令截止时间排序），后列应收。"
 )
 _PAYS = pl.col("direction") == "pay"
-_SHORT = _PAYS & (pl.col("state") != "settled") & ~pl.col("covered")
-_LATE = (pl.col("state") == "late") | ~pl.col("counted")
+_PAYMENTS = (
+    FUND,
+    _NAME,
+    Column(Text("Instruct by", "指令截止"), pl.when(_PAYS).then("instruct_by"), "moment"),
+    Column(Text("Cash by", "交收时点"), pl.col("at"), "moment"),
+    Column(Text("For", "事由"), pl.col("what"), widest=26),
+    REFERENCE,
+    Column(Text("To pay", "应付"), pl.when(_PAYS).then("size"), "money", summed=True),
+    Column(Text("To receive", "应收"), pl.when(~_PAYS).then("size"), "money", summed=True),
+    Column(Text("State", "状态"), pl.col("status"), widest=14),
+    Column(Text("Cash", "头寸"), pl.col("cover"), widest=20),
+    Column(Text("How", "方式"), pl.col("how"), widest=16),
+    Column(Text("Bank as of", "银行截至"), pl.col("bank_at"), "moment"),
+    KEY,
+)
 
 
-def state_words(lang: str) -> pl.Expr:
-    """From `state` and `counted`."""
-    counted, uncounted = (
-        named("state", {state: facts.state_label({"state": state, "counted": flag}) for state in STATES}, lang)
-        for flag in (True, False)
-    )
-    return pl.when("counted").then(counted).otherwise(uncounted)
-
-
-def _tone(bad: pl.Expr, warn: pl.Expr) -> pl.Expr:
-    return pl.when(bad).then(pl.lit("bad")).when(warn).then(pl.lit("warn")).otherwise(pl.lit("plain")).alias("tone")
+def _red_if(bad: pl.Expr) -> pl.Expr:
+    return pl.when(bad).then(pl.lit("bad")).otherwise(pl.lit("plain")).alias("tone")
 
 
 def _with_funds(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
-    funds = day.tables["funds"].select("fund", "name", "bank_at")
+    funds = day.tables["funds"].select("fund", "name")
     return in_fen(rows.join(funds, on="fund", how="left", maintain_order="left"))
 
 
@@ -60,8 +63,8 @@ def list_heading(day: Day, table: str, lang: str, lines: list[Text], alarm: list
 
 
 def _still_to_pay(rows: pl.DataFrame) -> Text:
-    left = rows.filter(_PAYS, pl.col("state") != "settled")
-    total, short = show(-sum(left["amount"])), left.filter(_SHORT).height
+    left = rows.filter("owed")
+    total, short = show(sum(left["size"])), left["uncovered"].sum()
     return Text(
         f"{left.height:,} still to pay, {total} in all" + (f"; {short:,} not covered." if short else "."),
         f"尚有 {left.height:,} 笔待付，合计 {total}" + (f"；其中 {short:,} 笔头寸不足。" if short else "。"),
@@ -69,27 +72,21 @@ def _still_to_pay(rows: pl.DataFrame) -> Text:
 
 
 def write_payments(sheet: Sheet, day: Day, scope: Scope) -> None:
-    """The first working day's cash, and later payments whose instruction cannot wait until the next."""
-    lang, on = sheet.lang, min(scope.dates, default=day.as_of)
-    rows = _with_funds(day, day.tables["payments"])
-    rows = rows.filter((pl.col("date") <= on) | (_PAYS & (pl.col("instruct_by") < stamp(on) + DAY)))
-    minute = pl.col("time").str.head(2).cast(pl.Int64) * 60 + pl.col("time").str.tail(2).cast(pl.Int64)
-    at = pl.col("date").to_physical().cast(pl.Int64) * DAY + minute
-    rows = rows.with_columns(_tone(_SHORT, _LATE), at=at)
-    rows = rows.sort("direction", pl.min_horizontal(pl.when(_PAYS).then("instruct_by"), "at"), maintain_order=True)
-    word = grounds.bank_word(day) or Text("the bank has given no word today", "今日尚无银行信息")
-    lines = [_still_to_pay(rows).then(_ORDER), Text(f"States rest on: {word.en}.", f"状态依据：{word.zh}。")]
+    """The page's own rows, so that the two never differ on whether a payment is covered."""
+    lang, tone = sheet.lang, pl.col("tone")
+    rows = _with_funds(day, todays_payments(day, lang)).sort("direction", "cutoff", maintain_order=True)
+    word = grounds.bank_word(day) or Text("the book alone, with no word from the bank", "台账，今日尚无银行信息")
+    lines = [_still_to_pay(rows).then(_ORDER), Text(f"States rest on {word.en}.", f"状态依据：{word.zh}。")]
     alarm = []
     if not scope.is_whole(whole := rows.height):
-        ranked = rows.with_row_index().filter(_SHORT | _LATE | pl.col("fund").is_in(scope.codes))
-        ranked = ranked.sort(_SHORT, _LATE, descending=True, maintain_order=True)
+        ranked = rows.with_row_index().filter(tone.is_not_null() | pl.col("fund").is_in(scope.codes))
+        ranked = ranked.sort(~pl.col("uncovered"), pl.col("state") != "late", tone.is_null(), maintain_order=True)
         rows = ranked.filter(scope.first_of(ranked)).sort("index")
         if rows.height < whole:
             alarm.append(_part_of_payments(rows.height, whole))
-    title = Text(f"Payment list, {on}, in CNY", f"划款清单 {on}（单位：元）")
-    write_list(
-        sheet, title, list_heading(day, "payments", lang, lines, alarm), rows, _payment_columns(lang), signed=True
-    )
+    rows = rows.with_columns(tone.replace("need", "warn").fill_null("plain"))
+    title = Text(f"Payment list, {day.as_of}, in CNY", f"划款清单 {day.as_of}（单位：元）")
+    write_list(sheet, title, list_heading(day, "payments", lang, lines, alarm), rows, _PAYMENTS, signed=True)
 
 
 def _part_of_payments(shown: int, whole: int) -> Text:
@@ -99,31 +96,6 @@ def _part_of_payments(shown: int, whole: int) -> Text:
         f"清单不完整：共 {whole:,} 笔，只列 {shown:,} 笔，优先列头寸不足和逾期的，其次是单独列表的产品。"
         "完整清单请运行“cashflow payments --all”。",
     )
-
-
-def _payment_columns(lang: str) -> list[Column]:
-    amount, state = pl.col("amount"), pl.col("state")
-    what = {f"{channel} {kind}": movement_name(channel, kind)(lang) for channel in CHANNELS for kind in KINDS}
-    mark = Text(" (marked)", "（人工标记）")(lang)
-    marked = pl.when(pl.col("mark") == state).then(pl.lit(mark)).otherwise(pl.lit(""))
-    covered = pl.when(_PAYS, state != "settled").then(
-        pl.when("covered").then(pl.lit(Text("covered", "充足")(lang))).otherwise(pl.lit(Text("SHORT", "不足")(lang)))
-    )
-    return [
-        FUND,
-        _NAME,
-        Column(Text("Instruct by", "指令截止"), pl.when(_PAYS).then("instruct_by"), "moment"),
-        Column(Text("Cash by", "交收时点"), pl.col("at"), "moment"),
-        Column(Text("For", "事由"), pl.concat_str("channel", "kind", separator=" ").replace(what), widest=28),
-        REFERENCE,
-        Column(Text("To pay", "应付"), pl.when(_PAYS).then(-amount), "money", summed=True),
-        Column(Text("To receive", "应收"), pl.when(~_PAYS).then(amount), "money", summed=True),
-        Column(Text("State", "状态"), state_words(lang) + marked, widest=14),
-        Column(Text("Cash", "头寸"), covered),
-        Column(Text("Short by", "缺口"), pl.when(_SHORT).then("short"), "money"),
-        Column(Text("Bank as of", "银行截至"), pl.col("bank_at"), "moment"),
-        KEY,
-    ]
 
 
 def _first_rows(rows: pl.DataFrame, scope: Scope, table: str) -> tuple[pl.DataFrame, list[Text]]:
@@ -157,7 +129,7 @@ def write_funding(sheet: Sheet, day: Day, scope: Scope) -> None:
         day, "funding", lang, [about if rows.height else nothing, *facts.funding_caveats(day)], alarm
     )
     title = Text(f"Funding list, {day.as_of}, in CNY", f"融资计划 {day.as_of}（单位：元）")
-    write_list(sheet, title, heading, rows.with_columns(_tone(near, pl.lit(False))), columns, signed=True)
+    write_list(sheet, title, heading, rows.with_columns(_red_if(near)), columns, signed=True)
 
 
 def _message(lang: str) -> pl.Expr:
@@ -182,4 +154,4 @@ def write_alerts(sheet: Sheet, day: Day, scope: Scope) -> None:
     lines = alarm or [about if rows.height else Text("There are none.", "无预警。")]
     heading = Note("", lines[0](lang), "bad" if alarm else "plain")
     title = Text(f"Alerts, {day.as_of}, in CNY", f"预警 {day.as_of}（单位：元）")
-    write_list(sheet, title, heading, rows.with_columns(_tone(critical, pl.lit(False))), columns)
+    write_list(sheet, title, heading, rows.with_columns(_red_if(critical)), columns)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import polars as pl
 
-from cashflow.core.names import CHANNELS, KINDS
+from cashflow.core.names import CHANNELS, KINDS, STATES
 from cashflow.core.text import Text
-from cashflow.report.workbook.day_lists import FUND, KEY, REFERENCE, list_heading, state_words
+from cashflow.report import facts
+from cashflow.report.workbook.day_lists import FUND, KEY, REFERENCE, list_heading
 from cashflow.report.workbook.listing import Column, named, write_list
 from cashflow.report.workbook.scope import Scope
 from cashflow.report.workbook.worksheet import Sheet
@@ -57,6 +58,15 @@ def write_detail(sheet: Sheet, day: Day, scope: Scope, flows: pl.DataFrame) -> N
     write_list(sheet, title, heading, rows, _columns(lang))
 
 
+def _state_words(lang: str) -> pl.Expr:
+    """From `state` and `counted`."""
+    counted, uncounted = (
+        named("state", {state: facts.state_label({"state": state, "counted": flag}) for state in STATES}, lang)
+        for flag in (True, False)
+    )
+    return pl.when("counted").then(counted).otherwise(uncounted)
+
+
 def _columns(lang: str) -> list[Column]:
     def words(text: Text) -> pl.Expr:
         return pl.lit(text(lang))
@@ -78,7 +88,7 @@ def _columns(lang: str) -> list[Column]:
         Column(Text("Amount", "金额"), pl.col("amount"), "money", summed=True),
         Column(Text("Counted", "计入"), pl.when("counted").then(yes).otherwise(no)),
         Column(
-            Text("State", "状态"), pl.when(alone).then(named("state", _NO_MOVEMENT, lang)).otherwise(state_words(lang))
+            Text("State", "状态"), pl.when(alone).then(named("state", _NO_MOVEMENT, lang)).otherwise(_state_words(lang))
         ),
         Column(Text("Remarks", "备注"), doubts.replace("", None), widest=16),
         REFERENCE,

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from xlsxwriter.utility import xl_col_to_name
 
 from cashflow.core.money import plain
-from cashflow.core.names import CHANNELS
+from cashflow.core.names import CHANNELS, low_time_name
 from cashflow.core.text import Text
 from cashflow.report.facts import Record
 from cashflow.report.workbook.cash_lines import FundLines
@@ -128,9 +128,7 @@ class FundTable:
         self._formulas("low", lambda d: f"MIN({from_balance('opening', d)},{from_balance('closing', d)})", "plain")
         row = self._start(LABELS["low_time"], "faint indent")
         for column, position in enumerate(self._positions, 1):
-            time = position["low_time"]
-            shown = Text("opening", "日初")(self._sheet.lang) if time == "00:00" else time
-            self._sheet.text(row, column, shown, "faint right")
+            self._sheet.text(row, column, low_time_name(position["low_time"])(self._sheet.lang), "faint right")
 
     def _available(self) -> None:
         cell, last = self._cell, len(self._positions) - 1
