@@ -20,6 +20,7 @@ from tests import writers
 from tests.benchmarks import books
 from tests.benchmarks.closes import closes
 from tests.benchmarks.desk import Size, desk_book, write_event
+from tests.benchmarks.reports import reports
 from tests.benchmarks.statements import matching, statements
 from tests.benchmarks.timing import alternate, cashflow, latencies, once, p99, python, report
 from tests.benchmarks.watcher import watcher
