@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from cashflow.core.clock import day_of, show_stamp, time_of
-from cashflow.core.money import show, show_rate
+from cashflow.core.money import show, show_money, show_rate
 from cashflow.core.names import ROUTES
 from cashflow.core.text import NOTHING, Text
 from cashflow.flows.order import Order
@@ -62,26 +62,27 @@ class Cure(NamedTuple):
                 f"{name.en}: do not send {self.left_out}, planned from {by}. That keeps {freed}.",
                 f"{name.zh}：不下达 {self.left_out}（{by} 起），可腾出头寸 {freed}。",
             )
-        amount, lands = show(self.order.amount) + " HKD" * (self.currency == "HKD"), show_stamp(self.lands or 0)
+        amount, lands = show_money(self.order.amount, self.currency == "HKD"), show_stamp(self.lands or 0)
         if self.status == "no_room":
             room = show(self.room or 0)
             return Text(
-                f"{name.en}: it takes {amount}, but there is room to borrow only {room}.",
-                f"{name.zh}：需 {amount}，但融资额度只剩 {room}。",
+                f"{name.en}: it takes {amount.en}, but there is room to borrow only {room}.",
+                f"{name.zh}：需 {amount.zh}，但融资额度只剩 {room}。",
             )
         if self.after_cutoff:
             text = Text(
-                f"{name.en}: {amount} by {by}. The cut-off has passed, so the custodian tries without a promise.",
-                f"{name.zh}：{by} 前成交 {amount}。已过指令截止时间，托管行尽力执行但不作保证。",
+                f"{name.en}: {amount.en} by {by}. The cut-off has passed, so the custodian tries without a promise.",
+                f"{name.zh}：{by} 前成交 {amount.zh}。已过指令截止时间，托管行尽力执行但不作保证。",
             )
         elif self.order.shape.settle_time is not None or self.status == "conditional":
             text = Text(
-                f"{name.en}: {amount} by {by}, only if the counterparty pays by {lands[-5:]}.",
-                f"{name.zh}：{by} 前成交 {amount}，且对手方须在 {lands[-5:]} 前付款。",
+                f"{name.en}: {amount.en} by {by}, only if the counterparty pays by {lands[-5:]}.",
+                f"{name.zh}：{by} 前成交 {amount.zh}，且对手方须在 {lands[-5:]} 前付款。",
             )
         else:
             text = Text(
-                f"{name.en}: {amount} by {by}; in place by {lands}.", f"{name.zh}：{by} 前成交 {amount}，{lands} 到位。"
+                f"{name.en}: {amount.en} by {by}; in place by {lands}.",
+                f"{name.zh}：{by} 前成交 {amount.zh}，{lands} 到位。",
             )
         if self.status == "partial":
             covers = show(self.covers or 0)

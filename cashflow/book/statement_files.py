@@ -26,7 +26,7 @@ _NO_OWNER = Text(
     "nothing says whose statement this is. Add a fund or account column, or a title row with the 账号, or give the "
     'fund under [sources."GLOB"] in book.toml.',
     "无法确定此流水属于哪个产品。请加上产品代码或账号列，或在标题行写明账号，"
-    '或在 book.toml 的 [sources."文件名"] 下指定 fund。',
+    '或在 book.toml 的 [sources."文件名"] 下写 fund = "产品代码"。',
 )
 
 

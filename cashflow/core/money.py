@@ -9,6 +9,8 @@ from __future__ import annotations
 from decimal import Decimal
 from typing import Any, TypeAlias
 
+from cashflow.core.text import Text
+
 Whole: TypeAlias = Any  # An int, or a polars expression of integers.
 
 LIMIT_FEN = 10**15  # Amounts stay below 10^13 yuan.
@@ -48,6 +50,11 @@ def to_decimal(fen: int) -> Decimal:
 def show(fen: int) -> str:
     whole, part = divmod(abs(fen), 100)
     return f"{'-' * (fen < 0)}{whole:,}.{part:02}"
+
+
+def show_money(fen: int, in_hkd: bool) -> Text:
+    """Yuan go unnamed."""
+    return Text(show(fen) + " HKD" * in_hkd, show(fen) + " 港元" * in_hkd)
 
 
 def show_rate(scaled: int) -> str:

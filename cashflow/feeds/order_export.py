@@ -183,9 +183,10 @@ class Adapter:
             f'[sources."GLOB".columns] or [columns.trades] in book.toml, name either the header that is trade_date'
             f"{ordered.en} (a purchase is then paid on T+1, and a sale arrives on T+3), or the one that is "
             "connect_cash_date (the cash then moves on that very day).",
-            "港股通行的此列可能是成交日，也可能像券商对账单那样是资金收付日。"
-            f'请在 book.toml 的 [sources."文件名".columns] 或 [columns.trades] 下指明：哪一列是 trade_date{ordered.zh}'
-            "，则买入 T+1 付款、卖出 T+3 到账；或哪一列是 connect_cash_date，则资金即在当日收付。",
+            "对港股通记录，此列可能是成交日，也可能像券商对账单那样是资金收付日。"
+            f'请在 book.toml 的 [sources."文件名".columns] 或 [columns.trades] 下指明：'
+            f'如为成交日{ordered.zh}，写 trade_date = "表头"，买入 T+1 付款、卖出 T+3 到账；'
+            '如为资金收付日，写 connect_cash_date = "表头"，资金即在当日收付。',
         )
         raise Undecided(text, "trade_date")
 

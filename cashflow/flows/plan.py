@@ -186,14 +186,14 @@ def _fees(shape: Shape, timing: Timing) -> tuple[Fee, ...]:
 def _channel(shape: Shape) -> str:
     """The trade's channel, if its columns fit together."""
     name, market = shape.market, MARKETS[shape.market]
-    where, product = names.MARKETS[name].zh, words.value_name(words.PRODUCTS, shape.product).zh
+    where, traded = names.MARKETS[name].zh, words.value_name(words.PRODUCTS, shape.product).zh
     if shape.product not in market.sides:
-        text = Text(f'"{shape.product}" is not traded on {name}.', f"{where}没有“{product}”这一品种。")
+        text = Text(f'"{shape.product}" is not traded on {name}.', f"{where}没有“{traded}”这一品种。")
         raise Invalid(text.then(words.one_of_values(words.PRODUCTS, market.sides)), "product")
     if shape.side not in market.sides[shape.product]:
         sides = {"lend": "存入"} if shape.product == "deposit" else words.SIDES
         side = words.value_name(words.SIDES | words.MATURITIES, shape.side)
-        text = Text(f'"{side.en}" does not go with {shape.product}.', f"“{side.zh}”不适用于{product}。")
+        text = Text(f'"{side.en}" does not go with {shape.product}.', f"“{side.zh}”不适用于{traded}。")
         raise Invalid(text.then(words.one_of_values(sides, market.sides[shape.product])), "side")
     if shape.settlement not in market.channels:
         text = Text(

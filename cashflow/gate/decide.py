@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from cashflow.core.clock import day_of, moment_of, show_stamp, stamp_of, time_of
-from cashflow.core.money import show, to_decimal
+from cashflow.core.money import show, show_money, to_decimal
 from cashflow.core.names import MARKETS
 from cashflow.core.text import NOTHING, Text
 from cashflow.flows.order import Order, Priced
@@ -88,16 +88,16 @@ def _pays(priced: Priced, cash: Cash) -> Decision:
     order, trial = priced.order, Trial(cash, priced.routes)
     breach = trial.first_breach(priced.flows(order.amount), cash.buffer)
     headroom = largest(cash, priced, 0 if breach else order.amount)
-    most = show(headroom) + " HKD" * priced.plan.in_hkd
+    most = show_money(headroom, priced.plan.in_hkd)
     if breach:
         when, short = show_stamp(breach[0]), show(breach[1])
         level = Text(" of its buffer", "（含留存资金）") if cash.buffer else NOTHING
         text = Text(
-            f"Rejected: fund {order.fund} would be {short} short{level.en} at {when}. At most {most} would pass.",
-            f"拒绝：产品 {order.fund} 在 {when} 将有缺口 {short}{level.zh}。最大可委托金额 {most}。",
+            f"Rejected: fund {order.fund} would be {short} short{level.en} at {when}. At most {most.en} would pass.",
+            f"拒绝：产品 {order.fund} 在 {when} 将有缺口 {short}{level.zh}。最大可委托金额 {most.zh}。",
         )
     else:
-        text = Text(f"Accepted. At most {most} would pass.", f"通过。最大可委托金额 {most}。")
+        text = Text(f"Accepted. At most {most.en} would pass.", f"通过。最大可委托金额 {most.zh}。")
     beyond = trial.beyond or bool(breach and breach[0] >= cash.stop)
     if beyond:
         text = text.then(

@@ -97,6 +97,8 @@ class CellReader:
         message = Text(f'"{clip(text)}" {en}', f"“{clip(text)}”{zh}")
         for part in more:
             message = message.then(part)
+        if text.startswith("#FORMULA"):  # What a workbook's reader puts for a formula with no stored result.
+            message = message._replace(zh="是公式，但没有计算结果。请用 Excel 打开并保存后重试。")
         return Invalid(message, self.column.name)
 
     def _choice(self, text: str) -> str | None:

@@ -20,6 +20,6 @@ def check_version(path: Path | str, found: int, known: int) -> None:
         raise NewerFormat(
             Text(
                 f"{path} has format version {found}, but this release reads up to {known}. Upgrade fund-cashflow.",
-                f"{path} 的格式版本为 {found}，本程序最高支持 {known}。请升级 fund-cashflow。",
+                f"{path} 的格式版本为 {found}，本程序最高支持 {known}。请升级 cashflow。",
             )
         )

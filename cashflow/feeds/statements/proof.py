@@ -89,7 +89,7 @@ def _check_for_unread_direction(sheet: Sheet, accounts: dict[Owner, Written]) ->
             f'no amount is negative, and "{clip(name)}" was not read. If it says which way the money went, name it as '
             "direction under [columns.statements] in book.toml. If not, delete it.",
             f"金额均非负数，且未读取“{clip(name)}”列。如该列表示收付方向，请在 book.toml 的 [columns.statements] "
-            "下将其对应为 direction；否则请删除该列。",
+            '下写 direction = "表头"；否则请删除该列。',
         )
         raise Invalid(text, line=sheet.reading.header_row)
 

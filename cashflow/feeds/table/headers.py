@@ -159,9 +159,9 @@ def _nearly(stem: str, spare: tuple[tuple[str, str], ...]) -> str | None:
     return columns.get(closest(stem, columns, 0.84) or "")
 
 
-def _as_key(column: str) -> Text:
+def _as_key(key: str) -> Text:
     """With the key that the user must type."""
-    return Text(column, f'{column_name(column).zh}写 {column} = "表头"')
+    return Text(key, f'{column_name(key).zh}写 {key} = "表头"')
 
 
 def _lacking(missing: list[str], header: Header, table: Table, sample: Sequence[object]) -> Text:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,10 @@ from cashflow.report.terminal.screen import Screen
 
 _WORDS = {"open": "冻结中", "filled": "全部成交", "released": "已解冻"}
 _WORDS |= {"hold": "冻结", "fill": "成交", "release": "解冻", "void": "撤销成交", "mark": "标记", "refusal": "拒绝"}
-_REFUSALS = {
+# Why an order was refused, or what a payment was marked as.
+_DETAILS = {
+    **{state: name.zh for state, name in STATES.items()},
+    "clear": "撤回",
     "insufficient_cash": "头寸不足",
     "market_closed": "休市",
     "past_cutoff": "已过截止时间",
@@ -84,13 +86,6 @@ def holds_screen(screen: Screen, holds: Sequence[Mapping[str, Any]]) -> Screen:
     return screen
 
 
-def _detail(action: str, stored: str) -> Text:
-    if action == "mark":
-        state = json.loads(stored)["state"]
-        return STATES.get(state, Text("withdrawn", "撤回"))
-    return Text(stored, _REFUSALS.get(stored, stored))
-
-
 def log_screen(screen: Screen, events: Sequence[Mapping[str, Any]]) -> Screen:
     rows = [
         [
@@ -99,7 +94,7 @@ def log_screen(screen: Screen, events: Sequence[Mapping[str, Any]]) -> Screen:
             e["fund"],
             e["order_id"],
             f"{e['amount']:,}",
-            _detail(e["action"], e["detail"])(screen.lang),
+            screen.t(e["detail"], _DETAILS.get(e["detail"], e["detail"])),
         ]
         for e in events
     ]

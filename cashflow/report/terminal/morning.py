@@ -125,9 +125,7 @@ class Morning:
             screen.heading(title)
         for code, found in by_code.items():
             count = sum(len(cause.alerts) for cause in found)
-            screen.line(
-                "  " + screen.t(code, f"{ALERTS[code].zh} {code}") + f" ({count:,})" * (count > 1), style or "warn"
-            )
+            screen.line("  " + screen.t(code, ALERTS[code].zh) + f" ({count:,})" * (count > 1), style or "warn")
             found.sort(key=lambda cause: not cause.mark.en)
             shown = found if style == "bad" and code != "incomplete" else found[: _WARNINGS_PER_CODE * self._most]
             for cause in shown:
