@@ -9,8 +9,18 @@ import pytest
 from tests.desk.auditor import FALSE_ALARM, MISSED, UNEARNED, WRONG, Auditor, truth_of
 from tests.desk.deals import yuan
 from tests.desk.mishaps import Mishap, Sign
-from tests.desk.weeks import Desk
+from tests.desk.weeks import KINDS, Desk
 from tests.desk.world import World
+
+
+def test_a_desk_with_mishaps_is_never_misled(tmp_path):
+    """From a month's first morning, through its fees and reserve reset, and over the Spring Festival."""
+    auditor = Auditor()
+    Desk(2, tmp_path, auditor, funds=12, mishaps_a_day=2.5).run(date(2026, 2, 2), date(2026, 2, 24))
+    assert [str(breach) for breach in auditor.breaches] == []
+    assert [kind for kind in KINDS if not auditor.kinds[kind]["shown"]] == []
+    assert auditor.kinds["two at once"]["shown"] and auditor.counts["shown and short"] and auditor.counts["mended"]
+    assert auditor.kinds["alone"]["named"] > 0.9 * auditor.kinds["alone"]["shown"]
 
 
 def test_a_desk_without_mishaps_is_quiet(tmp_path):
@@ -22,7 +32,8 @@ def test_a_desk_without_mishaps_is_quiet(tmp_path):
 
 
 def test_the_world_shares_no_code_with_the_engine():
-    sources = [ast.parse(path.read_bytes()) for path in Path(__file__).parent.glob("*.py")]
+    world = [path for path in Path(__file__).parent.glob("*.py") if not path.name.startswith("test_")]
+    sources = [ast.parse(path.read_bytes()) for path in world]
     nodes = [node for source in sources for node in ast.walk(source) if isinstance(node, ast.Import | ast.ImportFrom)]
     modules = {getattr(node, "module", None) or node.names[0].name for node in nodes}
     assert "tests.desk.bank" in modules
