@@ -138,7 +138,7 @@ def test_three_hundred_funds_are_folded_filtered_and_printed(tmp_path, visit):
     page.uncheck("#trouble")
 
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert in_sight()[:4] == [8, 40, 300, 300] and page.locator(".action[open]").count() == 40
+    assert in_sight()[:4] == [40, 40, 300, 300] and page.locator(".action[open]").count() == 40
     page.evaluate("dispatchEvent(new Event('afterprint'))")
 
     page.fill("#find", "alpha，ｆ299")

@@ -51,6 +51,7 @@ def test_it_reloads_and_keeps_the_place_though_the_funds_change_order(tmp_path, 
     desk = watching(funds(tmp_path / "book", "F50"))
     page.goto(address)
     says(page, "Watching. Forecast made: 2026-12-07 09:00:02")
+    page.locator("#overview button").click()
     page.locator("input[type=search]").fill("F2")
     fund = page.locator("details", has=page.locator("summary", has_text="F25")).first
     fund.locator("summary").first.click()
@@ -66,6 +67,9 @@ def test_it_reloads_and_keeps_the_place_though_the_funds_change_order(tmp_path, 
     assert (fund.get_attribute("open"), fund.locator("details[open]").count()) == ("", 1)
     assert page.locator("details[open] > summary", has_text="F24").count() == 0
     assert fund.bounding_box()["y"] == pytest.approx(place, abs=2)
+    # The grid is still unfolded, and the chosen fund stays in sight though it is past its own list's fold.
+    page.locator("input[type=search]").fill("")
+    assert (page.locator("#lows tr:visible").count(), page.locator(".fund:visible").count()) == (60, 21)
 
 
 def test_a_failed_run_a_silent_watcher_and_a_stopped_one_are_loud(tmp_path, watching, page):

@@ -39,5 +39,5 @@ def check_lines(day: Day, lang: str) -> list[CheckLine]:
             messages, funds = rows[Text("message", "message_zh")(lang)], rows["fund"].drop_nulls().n_unique()
             whose = rows["fund"][0] if funds == 1 or messages.n_unique() > 1 else None
             example = whose + Text(": ", "：")(lang) + messages[0] if whose else messages[0]
-            lines.append(CheckLine(name, word, tone, reach, funds, example))
+            lines.append(CheckLine(name, word, tone, reach, funds, "" if state == "ok" else example))
     return lines

@@ -42,7 +42,7 @@ function folded(list) {
   const button = element("button", { type: "button" }), filtered = html("span", "");
   const foot = html("p", "more", most, button, filtered);
   function refresh() {
-    const { all, matching, shown } = fill(Math.max(Number(most.value), printing && list.id !== "steps" ? PRINTED : 0));
+    const { all, matching, shown } = fill(Math.max(Number(most.value), printing ? PRINTED : 0));
     button.textContent = counted(words.more, matching - shown);
     button.hidden = matching === shown;
     filtered.textContent = all > matching ? counted(words.hidden, all - matching) : "";

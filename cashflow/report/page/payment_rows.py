@@ -47,6 +47,10 @@ class Listing(NamedTuple):
     uncovered: int
     late: int
 
+    @property
+    def troubled(self) -> bool:
+        return bool((self.rows["tone"] != "").any())
+
 
 def _when(at: int | None, today: int) -> str:
     if at is None:
