@@ -69,7 +69,8 @@ def test_it_reloads_and_keeps_the_place_though_the_funds_change_order(tmp_path, 
     assert fund.bounding_box()["y"] == pytest.approx(place, abs=2)
     # The grid is still unfolded, and the chosen fund stays in sight though it is past its own list's fold.
     page.locator("input[type=search]").fill("")
-    assert (page.locator("#lows tr:visible").count(), page.locator(".fund:visible").count()) == (60, 21)
+    assert page.locator("#lows > :not([hidden])").count() == 60
+    assert fund.is_visible() and not page.locator(".fund[data-key=F24]").is_visible()
 
 
 def test_a_failed_run_a_silent_watcher_and_a_stopped_one_are_loud(tmp_path, watching, page):
