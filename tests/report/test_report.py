@@ -60,13 +60,22 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
-@pytest.fixture
-def visit(browser):
-    """Opens a report, and afterwards checks that it logged nothing and fetched nothing."""
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One for all the tests, since a new one costs as much as a test. It notes what a page logs or fetches."""
     page, noise = browser.new_page(offline=True), []
     for event in ("console", "pageerror", "dialog"):
         page.on(event, lambda happened: noise.append(happened))
     page.on("request", lambda request: request.is_navigation_request() or noise.append(request.url))
+    yield page, noise
+    page.close()
+
+
+@pytest.fixture
+def visit(tab):
+    """Opens a report, and afterwards checks that it logged nothing and fetched nothing."""
+    page, noise = tab
+    noise.clear()
 
     def open_report(day, width=1280):
         page.set_viewport_size({"width": width, "height": 720})
@@ -74,7 +83,6 @@ def visit(browser):
         return page
 
     yield open_report
-    page.close()
     assert noise == []
 
 
@@ -171,4 +179,4 @@ def test_chinese_reaches_the_terminal_and_the_errors(tmp_path):
     out = cli("--lang", "zh", "forecast", EXAMPLE, "--out", tmp_path).out
     assert all(word in out for word in ("可用头寸", "缺口", "银行间正回购", "备付金"))
     assert not re.search(r"\b(the|short|by)\b", out)
-    assert "分以下" in cli("validate", book(tmp_path / "book", cash="1.001"), "--lang", "zh").err
+    assert "只能精确到分" in cli("validate", book(tmp_path / "book", cash="1.001"), "--lang", "zh").err
