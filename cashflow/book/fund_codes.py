@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date
+from functools import lru_cache
 
 import polars as pl
 
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.spelling import code
 from cashflow.core.text import Text, clip
+
+_fund_code = lru_cache(maxsize=65_536)(code)  # A book of months repeats each code in every file.
 
 
 def _bare(fund: str) -> str | None:
@@ -42,7 +45,9 @@ class FundCodes:
             if (bare := _bare(fund)) and bare != fund:
                 self._padded[bare].add(fund)
         # 1 and 000001 in one file of balances are two funds.
-        listed = {(source, code(fund)) for source, fund in tables["balances"].select("source", "fund").unique().rows()}
+        listed = {
+            (source, _fund_code(fund)) for source, fund in tables["balances"].select("source", "fund").unique().rows()
+        }
         self._own = {f for source, f in listed if any((source, padded) in listed for padded in self._padded.get(f, ()))}
         self.codes = sorted(
             {self.canonical(fund) for fund in with_balance},
@@ -56,7 +61,7 @@ class FundCodes:
         return pl.Enum(list(self._spelt)), pl.Series(list(self._spelt.values()), dtype=pl.UInt32)
 
     def canonical(self, spelt: str) -> str:
-        fund = code(spelt)
+        fund = _fund_code(spelt)
         candidates = self._padded.get(fund, set())
         if len(candidates) == 1 and fund not in self._own:
             self._note(fund, min(candidates))

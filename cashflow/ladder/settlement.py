@@ -39,6 +39,7 @@ def with_states(book: Book, ledger: Ledger, movements: pl.DataFrame, corrections
     receipt, settled = pl.col("amount") > 0, state == SETTLED
     # A receipt that never comes makes no line, so one that has fallen due since the bank spoke is not taken on trust.
     unconfirmed = receipt & (state == DUE) & at.is_between(start, word.clip(lower_bound=corrections.now or 0))
+    booked = ~pl.col("main_kind").is_in(["unexplained", "difference"])  # No instruction is due for the bank's own cash.
     withheld = pl.col("key").is_in(list(corrections.withheld))
     return (
         rows.with_columns(word=looked_up("fund", words, pl.Int64), moved=looked_up("key", corrections.moved, pl.Int64))
@@ -49,7 +50,7 @@ def with_states(book: Book, ledger: Ledger, movements: pl.DataFrame, corrections
         )
         # A fee of this month that was taken as gone has a twin, which the evidence has added.
         .with_columns(state=pl.when(at < start, state != BANKED, ~withheld).then(pl.lit(DUE)).otherwise(state))
-        .with_columns(at_bank=settled & moved.is_null())
+        .with_columns(at_bank=settled & moved.is_null(), instruct_by=pl.when(booked).then("instruct_by"))
         .with_columns(
             counted=(~(receipt & (state == LATE)) & ~unconfirmed.fill_null(False)),
             at=pl.when("at_bank")

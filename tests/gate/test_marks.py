@@ -143,6 +143,7 @@ def test_marks_are_logged_and_outlive_the_day(tmp_path):
     assert [(e["action"], e["at"][:16], f"{millions(e['amount'])} {e['detail']}") for e in log] == [
         ("mark", desk.now, mark) for mark in marks
     ]
+    assert desk.do("holds", "--log", "--lang", "zh").out.count("标记") == len(marks)
     desk.run(stories)
     closes = ["04 10", "07 15", "07 6", "07 10"]
     stories = {name: stories[name]._replace(closes=close) for name, close in zip(stories, closes, strict=True)}
