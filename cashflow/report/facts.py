@@ -194,12 +194,12 @@ def cure_caveats(day: Day, found: list[Shortfall]) -> Iterator[Text]:
         )
     trades = {short.alert["fund"] for short in found if any(cure["market"] for cure in short.offered)}
     if unknown := sorted(trades - set(day.tables["holdings"]["fund"].unique())):
-        funds = Text(", ".join(unknown), "、".join(unknown))
+        funds = Text(", ".join(unknown), "、".join(unknown) + " ")
         if len(unknown) > _NAMED:
             funds = Text(f"{len(unknown):,} of these funds", f"其中 {len(unknown):,} 个产品")
         yield Text(
             f"The holdings are not known for {funds.en}: check that there are securities to sell or to pledge.",
-            f"{funds.zh} 没有持仓数据，请确认有可卖出或可质押的证券。",
+            f"{funds.zh}没有持仓数据，请确认有可卖出或可质押的证券。",
         )
 
 

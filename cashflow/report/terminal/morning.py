@@ -96,7 +96,7 @@ class Morning:
 
     def _labelled(self, lines: Iterable[tuple[str, str]]) -> None:
         for label, text in lines:
-            self.screen.paragraph(text, f"  {label}" + " " * (10 - width(label)))
+            self.screen.paragraph(text, f"  {label}" + " " * max(10 - width(label), 2 * (width(label) >= 10)))
 
     def _cures(self, cures: list[facts.Record]) -> None:
         screen, t = self.screen, self.screen.t
