@@ -17,6 +17,11 @@ _NO_HISTORY = Text(
     "The book has no settled rows at all. If it keeps only pending ones, put tie_out = false in book.toml.",
     "台账中没有任何已交收的记录。如台账只保留未交收记录，请在 book.toml 中写 tie_out = false。",
 )
+_INTEREST = Text(
+    'Banks credit a quarter\'s interest (结息) on this day. If that is it, add it to events with the kind "interest".',
+    "当日为银行季度结息入账日。如确为存款利息，请在其他收支中按类型“利息”补记。",
+)
+_INTEREST_DAY, _MOST_INTEREST = 21, 100  # It is credited on that day of a quarter's last month, and is under 1%.
 _CAUSES = {
     causes.UNPAID: Text(
         "The payment of {what} has not left, and is still owed.", "应付的 {what}尚未划出，仍按应付计入。"
@@ -62,13 +67,23 @@ def _cause(left: Open) -> Text:
     return text.then(owed)
 
 
+def _may_be_interest(gap: Gap) -> bool:
+    stretch = gap.stretch
+    first, last = day_of(stretch.start), day_of(stretch.stop - 1)
+    credited = last.month % 3 == 0 and first <= last.replace(day=_INTEREST_DAY) <= last
+    small = gap.gap * _MOST_INTEREST <= max(stretch.before, stretch.after)
+    return credited and small and gap.found[0].cause == causes.BANK_HAS_MORE
+
+
 def finding(fund: str, gap: Gap, no_history: bool = False) -> Finding:
     text = headline(gap)
     for left in gap.found:
         text = text.then(_cause(left))
     if gap.stretch.before == gap.stretch.after:
         text = text.then(_UNCHANGED)
-    if no_history and gap.found[0].cause in (causes.BANK_HAS_MORE, causes.BANK_HAS_LESS):
+    if _may_be_interest(gap):
+        text = text.then(_INTEREST)
+    elif no_history and gap.found[0].cause in (causes.BANK_HAS_MORE, causes.BANK_HAS_LESS):
         text = text.then(_NO_HISTORY)
     why = ",".join(dict.fromkeys(left.cause for left in gap.found))
     return Finding("tie_out", fund, day_of(gap.stretch.stop - 1), text, abs(gap.gap), why=why)

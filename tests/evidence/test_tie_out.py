@@ -114,6 +114,13 @@ def test_the_tolerance_and_the_switch(tmp_path):
     assert (found(off), off.evidence.filter(check="tie_out")["state"].to_list()) == ([], ["unchecked"])
 
 
+@pytest.mark.parametrize(("first", "credit", "hinted"), [(18, 45_000, True), (17, 45_000, False), (18, 900_000, False)])
+def test_a_small_credit_on_the_quarters_interest_day_is_said_to_be_perhaps_that(tmp_path, first, credit, hinted):
+    balances = closes(50_000_000, 50_000_000 + credit, first=first)
+    (alert,) = alerts(forecast(tmp_path, as_of="2026-12-22", balances=balances), "tie_out")
+    assert ('"interest"' in alert["message"]) == hinted
+
+
 def test_a_reserve_transfer_that_the_balances_show_is_no_gap(tmp_path):
     rows = ["08,custody,90000", "09,custody,60000", "08,reserve,10000", "09,reserve,40000"]
     balances = "\n".join(["fund,date,account,amount", *(f"000001,2026-12-{row}" for row in rows)])
