@@ -24,7 +24,7 @@ NAMES = {
     "=2+2": "=1+1",
     "a/b'[c]": '"><img src=x>\x1b[2J\n{{ 7*7 }}',
     "summary": "{=SUM(1)}",
-    "R&D!" + "9" * 28: "http://example.invalid &P" + "&" * 200,
+    "R&D!" + "9" * 28: "http://example.invalid P&G &P" + "&" * 200,
     "R&D!" + "9" * 27: "长" * 40_000,
 }
 
@@ -51,6 +51,7 @@ def test_a_hostile_name_stays_text_in_the_workbook_and_the_terminal(tmp_path):
     assert max(map(len, texts)) <= 32_767
     assert all(cell.value.startswith("=ROUND(") for cell in cells if cell.data_type == "f")
     assert {cell.hyperlink.location for cell in cells if cell.hyperlink} == {f"'{n}'!A1" for n in sheets.sheetnames[5:]}
+    assert all(sheet.oddFooter.right.text.endswith("&P / &N") for sheet in sheets)
     assert len({name.lower() for name in sheets.sheetnames}) == len(LISTS) + len(NAMES)
     assert all(re.fullmatch(r"[^\[\]:*?/\\']{1,31}", name) for name in sheets.sheetnames)
     for arguments in (["forecast", folder], ["explain", "a/b'[c]"]):
@@ -99,10 +100,11 @@ def test_wan_yuan_keeps_every_fen_and_the_lists_stay_in_yuan(year_end, spelling)
 
 
 def test_the_funding_list_and_the_chinese_words(tmp_path):
-    sheets = spreadsheet.read(report(tmp_path, EXAMPLE, "--lang", "zh", "--unit", "wan", "--now", "2026-12-21 08:00"))
+    sheets = spreadsheet.read(report(tmp_path, EXAMPLE, "--lang", "zh", "--unit", "wan", "--now", "2026-12-21 09:00"))
     lines = read_day(tmp_path).tables["funding"].select("fund", pl.col("amount", "room").cast(pl.Float64)).rows()
     assert [(row["产品代码"], row["需融资"], row["融资额度"]) for row in sheets["融资计划"].records()] == lines != []
     assert "单位：万元" in sheets["汇总"].text
+    assert ["本产品今日尚无银行信息" in sheets[fund].text for fund in ("009101", "009109")] == [True, False]
     words = r"\b(the|by|due|late|settled|net|yes|open|critical|warning|exchange|interbank|direct|fee)\b"
     assert [name for name, sheet in sheets.items() if re.search(rf"(?<![-/]){words}(?![-.])", sheet.text)] == []
 

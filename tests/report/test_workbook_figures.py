@@ -14,6 +14,8 @@ import cashflow
 from cashflow.report.choices import WAN, YUAN, Choices
 from cashflow.report.workbook.cash_sheet import render
 from cashflow.store.day import read_day
+from tests.evidence.days import TODAY, book_of
+from tests.evidence.test_today import BOOK
 from tests.random_books import random_book, seeds, write_book
 from tests.report import spreadsheet
 from tests.support import CASES, EXAMPLE, FAULTS, ROOT, TRADE, book, cli
@@ -183,6 +185,11 @@ def test_the_day_so_far_adds_up(tmp_path):
     sheets = sheets_that_add_up(forecast(folder, tmp_path, "--now", "2026-12-07 12:10"))
     assert sheets["000001"].lines()["Coupon"] == [60, 0]
     assert sheets["Payments"].records()[3]["State"] == "settled (marked)"
+
+
+def test_every_story_of_the_day_adds_up(tmp_path):
+    sheets = sheets_that_add_up(forecast(book_of(tmp_path / "book", BOOK), tmp_path, "--now", f"{TODAY} 12:00"))
+    assert {"unexplained", "difference at the bank"} <= {row["Kind"] for row in sheets["Detail"].records()}
 
 
 def test_a_fill_is_counted_and_an_open_order_is_said_not_to_be(tmp_path):

@@ -14,6 +14,8 @@ from cashflow.core.text import Text
 from cashflow.store.outputs import in_fen
 
 _CHANNEL_ORDER, _KIND_ORDER = ({name: at for at, name in enumerate(names)} for names in (CHANNELS, KINDS))
+# The sheet shows what is held in these too, under their plain names.
+_NAMES = KINDS | {"reserve": Text("reserve adjusted", "备付金调整"), "margin": Text("margin adjusted", "保证金调整")}
 _WAYS = {True: Text(" (in)", "（收）"), False: Text(" (out)", "（付）")}
 
 
@@ -63,7 +65,7 @@ def cash_lines(flows: pl.DataFrame, dates: Sequence[date]) -> dict[str, FundLine
             found[fund].settled[column] += fen
     for key in sorted(cells, key=lambda key: (_CHANNEL_ORDER[key[1]], not key[3], _KIND_ORDER[key[2]])):
         fund, channel, kind, received = key
-        label, way = KINDS[kind], _WAYS[received]
+        label, way = _NAMES[kind], _WAYS[received]
         if (fund, channel, kind, not received) in cells:
             label = Text(label.en + way.en, label.zh + way.zh)
         found[fund].channels.setdefault(channel, []).append(Line(label, cells[key]))

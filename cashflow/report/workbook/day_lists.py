@@ -18,7 +18,7 @@ from cashflow.store.outputs import in_fen
 
 FUND = Column(Text("Fund", "产品代码"), pl.col("fund"))
 KEY = Column(Text("Key", "编号"), pl.col("key"), widest=36)
-REFERENCE = Column(Text("Reference", "摘要"), pl.col("ref"), widest=20)
+REFERENCE = Column(Text("Reference", "摘要"), pl.col("ref"), widest=16)
 _NAME = Column(Text("Name", "产品名称"), pl.col("name"), widest=22)
 _ORDER = Text(
     "Payments come in order of cut-off, then receipts to watch for.", "先列应付（按指令截止时间排序），后列应收。"
@@ -29,13 +29,13 @@ _PAYMENTS = (
     _NAME,
     Column(Text("Instruct by", "指令截止"), pl.when(_PAYS).then("instruct_by"), "moment"),
     Column(Text("Cash by", "交收时点"), pl.col("at"), "moment"),
-    Column(Text("For", "事由"), pl.col("what"), widest=26),
+    Column(Text("For", "事由"), pl.col("what"), widest=20),
     REFERENCE,
     Column(Text("To pay", "应付"), pl.when(_PAYS).then("size"), "money", summed=True),
     Column(Text("To receive", "应收"), pl.when(~_PAYS).then("size"), "money", summed=True),
-    Column(Text("State", "状态"), pl.col("status"), widest=14),
-    Column(Text("Cash", "头寸"), pl.col("cover"), widest=20),
-    Column(Text("How", "方式"), pl.col("how"), widest=16),
+    Column(Text("State", "状态"), pl.col("status"), widest=11),
+    Column(Text("Cash", "头寸"), pl.col("cover"), widest=15),
+    Column(Text("How", "方式"), pl.col("how"), widest=13),
     Column(Text("Bank as of", "银行截至"), pl.col("bank_at"), "moment"),
     KEY,
 )

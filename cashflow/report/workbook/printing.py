@@ -10,8 +10,8 @@ from xlsxwriter.utility import quote_sheetname, xl_range_abs
 from cashflow.core.text import clip
 
 _A4 = 9
-_ACROSS = 225  # The most column width on a page. Figures then print at about 6.5 points.
-_MOST_IN_FOOTER = 60  # A footer holds 255 characters, and each & is written twice.
+_ACROSS = 225  # The most column width on a page. Figures then print at about 6 points.
+_MOST_IN_FOOTER = 60
 
 
 def pages_across(widths: Sequence[float], repeated: int, first_break: int | None) -> list[range]:
@@ -43,4 +43,5 @@ def set_paper(sheet: Any, head_row: int, title: str, run: str) -> None:
     sheet.set_paper(_A4)
     sheet.set_margins(0.4, 0.4, 0.4, 0.6)
     sheet.repeat_rows(head_row)
-    sheet.set_footer(f"&L{clip(title, _MOST_IN_FOOTER).replace('&', '&&')}&R{run}    &P / &N")
+    # In a footer, & starts a code. XlsxWriter takes even a doubled one before G for a picture.
+    sheet.set_footer(f"&L{clip(title, _MOST_IN_FOOTER).replace('&', '＆')}&R{run}    &P / &N")

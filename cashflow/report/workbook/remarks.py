@@ -29,6 +29,7 @@ class Remarks:
         self._day, self._lang, self._words = day, lang, Screen(lang)
         self.verdict = grounds.verdict(day)
         self.evidence = "\n".join(line.text(lang) for line in grounds.evidence_lines(day))
+        self.bank_has_spoken = grounds.bank_word(day) is not None
         chosen = pl.col("fund").is_in(funds)
         self._alerts = facts.by_fund(day.records("alerts", chosen | pl.col("fund").is_null()))
         self._holds = facts.by_fund(day.records("holds", chosen, pl.col("unfilled") > 0))

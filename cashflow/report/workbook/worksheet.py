@@ -140,6 +140,12 @@ class Sheet:
     def finish(self, row: int, notes: Iterable[Note], signed: bool = True) -> None:
         """`row` is the first beneath the table. After it come the notes, and the lines to sign on."""
         label, table_end = None, row - 1
+        if self.unit != YUAN:
+            unit, label_of_unit = self.unit.name, Text("Units", "单位")(self.lang)
+            text = Text(
+                f"The table is in {unit.en}, and these notes in CNY.", f"表格单位为{unit.zh}，以下文字单位为元。"
+            )
+            notes = [Note(label_of_unit, text(self.lang), "faint"), *notes]
         for note in notes:
             row += 1
             self.note(row, note._replace(label="") if note.label == label else note)
