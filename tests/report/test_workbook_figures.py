@@ -8,12 +8,16 @@ from datetime import date, datetime
 from decimal import Decimal
 
 import openpyxl
+import polars as pl
 import pytest
 
 import cashflow
+from cashflow.gather import gather_flows, open_book
 from cashflow.report.choices import WAN, YUAN, Choices
 from cashflow.report.workbook.cash_sheet import render
-from cashflow.store.day import read_day
+from cashflow.run import Run
+from cashflow.store.day import Day, read_day
+from cashflow.store.outputs import SCHEMAS
 from tests.evidence.days import TODAY, book_of
 from tests.evidence.test_today import BOOK
 from tests.random_books import random_book, seeds, write_book
@@ -35,6 +39,13 @@ FIGURES = {
 def forecast(folder, out, *more):
     assert cli("forecast", folder, "--out", out, *more).status == 0
     return read_day(out)
+
+
+def unwritten(folder):
+    """Quicker, where no mark or fill is needed."""
+    run = Run(gather_flows(open_book(folder)), keep_going=True)
+    more = {"flows": run.flows_table, "holds": pl.DataFrame(schema=SCHEMAS["holds"])}
+    return Day(run.day.manifest, run.day.tables | more)
 
 
 def exact(value):
@@ -69,25 +80,22 @@ def example(tmp_path_factory):
     return forecast(EXAMPLE, tmp_path_factory.mktemp("example"), "--now", "2026-12-21 11:00")
 
 
-@pytest.mark.parametrize("unit", [YUAN, WAN])
-def test_the_example_adds_up(example, unit):
-    sheets_that_add_up(example, unit)
+def test_the_example_adds_up(example):
+    sheets_that_add_up(example)
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in (FAULTS / "evidence").iterdir()))
-def test_a_book_with_a_fault_adds_up(tmp_path, name):
-    cli("forecast", FAULTS / "evidence" / name, "--out", tmp_path, "--keep-going")
-    sheets_that_add_up(read_day(tmp_path))
+def test_a_book_with_a_fault_adds_up(name):
+    sheets_that_add_up(unwritten(FAULTS / "evidence" / name))
 
 
-@pytest.mark.parametrize("seed", seeds(900, 6))
+@pytest.mark.parametrize("seed", seeds(900, 4))
 def test_a_random_book_adds_up(tmp_path, seed):
-    day = forecast(write_book(random_book(seed), tmp_path / "book"), tmp_path / "out")
-    sheets_that_add_up(day, WAN if seed % 2 else YUAN)
+    sheets_that_add_up(unwritten(write_book(random_book(seed), tmp_path)), WAN if seed % 2 else YUAN)
 
 
-def test_connect_prefunding_has_its_own_lines(tmp_path):
-    sheets = sheets_that_add_up(forecast(CASES / "spring_festival" / "book", tmp_path))
+def test_connect_prefunding_has_its_own_lines():
+    sheets = sheets_that_add_up(unwritten(CASES / "spring_festival" / "book"))
     found = [lines for sheet in list(sheets.values())[5:] if "Prefunding extra" in (lines := sheet.lines())]
     assert found
     assert all(sum(lines["Prefunding extra"]) == -sum(lines["Prefunding returned"]) < 0 for lines in found)

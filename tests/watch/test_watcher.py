@@ -8,10 +8,12 @@ import pytest
 
 from cashflow.core.clock import show_stamp, stamp
 from cashflow.gather import gather_flows, open_book
+from cashflow.report.choices import WAN, Choices
 from cashflow.run import Run
 from cashflow.store.day import read_day
 from cashflow.store.tabulate import Layout
 from cashflow.watch.moments import next_moment
+from tests.report import spreadsheet
 from tests.support import book, cli, command, snapshot
 from tests.watch.conftest import EVENTS, Reply, owing
 
@@ -27,6 +29,11 @@ def test_it_reruns_once_the_files_have_stopped_changing(tmp_path, watching):
         owing(tmp_path / "book", amount)
         assert desk.after(1) + desk.after(1) == []
     assert (verdicts(desk.after(2)), desk.after(10)) == (["SHORT"], [])
+
+
+def test_the_cash_sheet_is_in_the_unit_that_was_asked_for(tmp_path, watching):
+    desk = watching(owing(tmp_path / "book", 10), choices=Choices(WAN))
+    assert "in CNY 10,000" in spreadsheet.read((desk.out / "2026-12-07/cashsheet.xlsx").read_bytes())["Summary"].text
 
 
 def test_files_that_never_stop_changing_are_not_a_quiet_day(tmp_path, watching):

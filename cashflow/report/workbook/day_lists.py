@@ -29,7 +29,7 @@ _PAYMENTS = (
     _NAME,
     Column(Text("Instruct by", "指令截止"), pl.when(_PAYS).then("instruct_by"), "moment"),
     Column(Text("Cash by", "交收时点"), pl.col("at"), "moment"),
-    Column(Text("For", "事由"), pl.col("what"), widest=20),
+    Column(Text("For", "事由"), pl.col("what")),
     REFERENCE,
     Column(Text("To pay", "应付"), pl.when(_PAYS).then("size"), "money", summed=True),
     Column(Text("To receive", "应收"), pl.when(~_PAYS).then("size"), "money", summed=True),
