@@ -66,6 +66,13 @@ def test_no_message_has_english_on_its_chinese_side(sources):
     assert not found, "\n".join(found)
 
 
+def test_no_template_has_english_on_its_chinese_side():
+    pages = " ".join(path.read_text("utf-8") for path in (ROOT / "cashflow").rglob("*.html"))
+    sides = re.findall(r'\bt\("[^"]*",\s*"([^"]*)"', pages)
+    assert len(sides) > 20
+    assert english(" ".join(sides)) == []
+
+
 def test_every_alert_is_raised_with_a_chinese_name(sources):
     """An alert's message is a Text, so the test above has read it. Its name is looked up by its code."""
     calls = (node for text in sources.values() if "Finding(" in text for node in ast.walk(ast.parse(text)))

@@ -12,9 +12,8 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import NamedTuple
 
-from cashflow.core.errors import CashflowError, Invalid, Problem, Problems
+from cashflow.core.errors import CashflowError, Invalid, Problem, Problems, cause_of
 from cashflow.core.spelling import fold
-from cashflow.core.system_errors import cause_of
 from cashflow.core.text import Text, joined, one_of, suggest
 from cashflow.formats import limits
 from cashflow.schema.inputs import TABLES

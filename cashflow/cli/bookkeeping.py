@@ -26,9 +26,8 @@ def init(
 
     screen = common.new_screen(lang)
     names = joined(write_starter(folder, Calendars(schedule()), beijing().date(), screen.lang))(screen.lang)
-    screen.paragraph(
-        screen.t(f"Wrote an invented book to {folder}: {names}.", f"已在 {folder} 写入虚构的示例台账：{names}。")
-    )
+    screen.line(screen.t(f"Wrote an invented book to {folder}:", f"已在 {folder} 写入虚构的示例台账："))
+    screen.line(f"  {names}")
     screen.line(screen.t("Next: ", "下一步：") + f"cashflow forecast {folder}" + f" --lang {lang}" * bool(lang))
     common.say(screen)
 

@@ -14,8 +14,7 @@ from calendars.days import CalendarError
 from cashflow.cli.common import language, problem_record, say, say_json
 from cashflow.cli.options import Command, read_plainly
 from cashflow.cli.threads import fit_threads
-from cashflow.core.errors import BookError, CashflowError
-from cashflow.core.system_errors import cause_of
+from cashflow.core.errors import BookError, CashflowError, cause_of
 from cashflow.core.text import Text
 from cashflow.report.terminal.screen import safe
 

@@ -10,8 +10,7 @@ from cashflow.cli import common
 from cashflow.cli.common import OUT, Funds, Json, Lang, Now, Out
 from cashflow.cli.options import Argument, Option
 from cashflow.core.clock import beijing
-from cashflow.core.errors import CashflowError, Invalid, Problem
-from cashflow.core.fund_names import funds_to_show
+from cashflow.core.errors import CashflowError, Invalid, Problem, about
 from cashflow.core.text import Text
 from cashflow.report.terminal import decisions as views
 
@@ -88,13 +87,28 @@ def check(
     if orders and any(order.values()):
         raise CashflowError(Text("Give one order or --orders, not both.", "单条指令与 --orders 只能二选一。"))
     with Gate(out) as gate:
-        answer = _check_file(gate, orders, now, reserve) if orders else gate.check(order, now, reserve)
+        answer = _check_file(gate, orders, now, reserve) if orders else _check_one(gate, order, now, reserve)
     if json:
         common.say_json(answer.to_json())
     else:
         reread = bool(orders) or fund != answer["fund"] or not (amount or "").isascii()
         common.say(views.decision_screen(common.new_screen(lang), answer, reread))
     return 0 if answer else 1
+
+
+def _check_one(gate: Any, order: dict[str, str | None], now: str | None, reserve: str | None) -> Any:
+    try:
+        return gate.check(order, now, reserve)
+    except Invalid as error:
+        if error.column not in order:
+            raise
+        from cashflow.core.column_names import column_name
+
+        # The Chinese name alone would not say which option to mend.
+        name = column_name(error.column)
+        raise CashflowError(
+            about(name._replace(zh=f"{name.zh}（--{name.en.replace('_', '-')}）"), error.text)
+        ) from None
 
 
 def _check_file(gate: Any, path: Path, now: str | None, reserve: str | None) -> Any:
@@ -194,6 +208,7 @@ def holds(
 
     列出当日的冻结，以及此前已成交但未入台账的指令。
     """
+    from cashflow.core.fund_names import funds_to_show
     from cashflow.gate.gate import Gate
     from cashflow.gate.holds import Holds
 
@@ -232,8 +247,11 @@ def serve(
     以 HTTP 服务提供事前头寸检查。接口说明见 /openapi.json。
     """
     try:
+        import logging
+
         import uvicorn
 
+        from cashflow.cli.server_log import in_chinese
         from cashflow.gate.guard import is_loopback
         from cashflow.gate.server import build
     except ImportError:
@@ -253,6 +271,8 @@ def serve(
             )
         )
     app = build(out, token, None if now is None else beijing(now), common.language(lang))
+    if common.language(lang) == "zh":
+        logging.getLogger("uvicorn.error").addFilter(in_chinese)
     try:
         uvicorn.run(app, host=host, port=port, access_log=False)
     except SystemExit as failed:  # It could not bind, and has said so.

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from cashflow.core.errors import CashflowError, unknown_fund
 from cashflow.core.spelling import clean, fold
-from cashflow.core.text import Text, clip, joined
+from cashflow.core.text import NOTHING, Text, clip
 
 Names = Mapping[str, str | None]  # Every fund's name, by its code.
 _LISTED = 20
@@ -36,9 +36,9 @@ def find_fund(typed: str, names: Names, by_part: bool) -> str:
             f'"{shown}" is only a part of a name. An order needs the code or the whole name:',
             f"“{shown}”只是名称的一部分。指令须用产品代码或完整名称：",
         )
-    listed, rest = joined(f"{code} {names[code]}" for code in found[:_LISTED]), len(found) - _LISTED
-    end = Text(f", and {rest:,} more.", f"，另有 {rest:,} 个。") if rest > 0 else Text(".", "。")
-    raise CashflowError(text.then(Text(listed.en + end.en, listed.zh + end.zh)))
+    listed, rest = "".join(f"\n  {code} {names[code]}" for code in found[:_LISTED]), len(found) - _LISTED
+    more = Text(f"\n  ... and {rest:,} more.", f"\n  ……另有 {rest:,} 个。") if rest > 0 else NOTHING
+    raise CashflowError(Text(text.en + listed + more.en, text.zh + listed + more.zh))
 
 
 def funds_to_show(typed: Iterable[str] | None, names: Names) -> list[str]:

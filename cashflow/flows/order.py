@@ -8,7 +8,6 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from cashflow.core.clock import stamp
-from cashflow.core.column_names import column_name
 from cashflow.core.errors import Invalid
 from cashflow.core.money import LIMIT_FEN, divide
 from cashflow.core.text import Text, clip, one_of, suggest
@@ -76,6 +75,8 @@ def read_order(given: Mapping[str, Any], day: date) -> tuple[Order, str | None]:
             values[name] = _reader(name).read(value)
         elif value not in (None, ""):
             text = Text(f'"{clip(name)}" is not a field of an order.', f"指令没有“{clip(name)}”字段。")
+            from cashflow.core.column_names import column_name
+
             # Whoever heads a file in Chinese is shown the Chinese headers.
             known = _COLUMNS if str(name).isascii() else [column_name(key).zh for key in _COLUMNS]
             raise Invalid(text.then(suggest(str(name), known)).then(one_of(known)))

@@ -12,7 +12,6 @@ from typing import Any, Self, TypeVar
 
 from cashflow.core.clock import beijing, day_of
 from cashflow.core.errors import CashflowError, Invalid
-from cashflow.core.fund_names import Names
 from cashflow.core.text import Text, clip
 from cashflow.flows.held import Hold
 from cashflow.flows.order import Order, Priced, read_order
@@ -142,7 +141,7 @@ class Gate:
     def _ready(self, now: Moment) -> date:
         return self._consult(beijing(now).date(), False, lambda state: state.as_of)
 
-    def _names(self, now: Moment) -> Names:
+    def _names(self, now: Moment) -> Mapping[str, str | None]:
         return self._consult(beijing(now).date(), False, lambda state: state.names)
 
     def _current(self, today: date) -> State:

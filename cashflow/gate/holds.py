@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cashflow.core.clock import beijing, stamp_of
-from cashflow.core.errors import Unavailable
+from cashflow.core.errors import Unavailable, cause_of
 from cashflow.core.money import to_decimal
-from cashflow.core.system_errors import cause_of
 from cashflow.core.text import Text
 from cashflow.flows.held import Hold, Seen
 from cashflow.flows.order import Order

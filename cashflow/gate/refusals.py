@@ -5,9 +5,8 @@ from __future__ import annotations
 from datetime import date
 from pathlib import Path
 
-from cashflow.core.errors import CashflowError, Invalid, Unavailable
+from cashflow.core.errors import CashflowError, Invalid, Unavailable, cause_of
 from cashflow.core.money import show
-from cashflow.core.system_errors import cause_of
 from cashflow.core.text import NOTHING, Text, clip
 from cashflow.flows.held import Hold
 

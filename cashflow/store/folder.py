@@ -7,8 +7,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from cashflow.core.errors import CashflowError
-from cashflow.core.system_errors import cause_of
+from cashflow.core.errors import CashflowError, cause_of
 from cashflow.core.text import Text
 from cashflow.store import system
 

@@ -14,11 +14,10 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from calendars.days import Calendars, Schedule
 from cashflow.core.errors import Unavailable, unknown_fund
-from cashflow.core.fund_names import Names, find_fund
 from cashflow.core.text import Text
 from cashflow.flows.order import Order, Pricer
 from cashflow.flows.own_trades import Dealt, OwnTrades
@@ -28,6 +27,9 @@ from cashflow.store import manifest
 from cashflow.store.format_numbers import OUTPUT_FORMAT, check_version
 from cashflow.terms.rules import Profile
 from cashflow.terms.timing import Timing
+
+if TYPE_CHECKING:
+    from cashflow.core.fund_names import Names
 
 NAME = "gate.state"
 UNVERIFIED = "unverified"  # Among a fund's doubts: a declared feed is late, so no paying order can pass.
@@ -136,7 +138,11 @@ class State:
         return names
 
     def code_of(self, typed: str, by_part: bool) -> str:
-        return typed if typed in self._funds or typed in self._incomplete else find_fund(typed, self.names, by_part)
+        if typed in self._funds or typed in self._incomplete:
+            return typed
+        from cashflow.core.fund_names import find_fund
+
+        return find_fund(typed, self.names, by_part)
 
     def _entry(self, fund: str) -> Place:
         if fund in self._incomplete:

@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cashflow.core.clock import beijing
-from cashflow.core.errors import Unavailable
+from cashflow.core.errors import Unavailable, cause_of
 from cashflow.core.money import plain, show_rate
-from cashflow.core.system_errors import cause_of
 from cashflow.core.text import Text
 from cashflow.core.version import __version__
 from cashflow.store.format_numbers import OUTPUT_FORMAT, NewerFormat, check_version

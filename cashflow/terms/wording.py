@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,21 @@ def section_zh(section: str) -> str:
     return str(_wording()["sections"].get(section, section))
 
 
-def field_zh(field: str, value: object) -> str:
+def fields_zh(fields: Mapping[str, object]) -> str:
+    """A rule's fields as one sentence. A count of days and its calendar make one phrase."""
+    if fields.get("enabled") is False:
+        return _field_zh("enabled", False)
+    phrases = {field: _field_zh(field, value) for field, value in fields.items()}
+    if "days" in fields and "calendar" in fields:
+        days = f"{fields['days']} 个{_value_zh('calendar', fields['calendar'])}"
+        if "time" in fields:
+            days = f"起算日后第 {days}" if fields["days"] else "起算日当天"
+        phrases["days"] = days
+        del phrases["calendar"]
+    return "，".join(phrases.values())
+
+
+def _field_zh(field: str, value: object) -> str:
     """A field with its value, as a phrase."""
     if phrase := _wording()["phrases"].get(f"{field} {value}"):
         return str(phrase)

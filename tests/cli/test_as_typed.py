@@ -161,7 +161,7 @@ def test_what_only_shows_takes_a_part_of_one_name(published, tmp_path, line):
     assert "000003" in done.out or words[0] in ("payments", "report")
     done = cli(*words, "稳健", "--out", out)
     assert done.status == 2
-    assert "000001 稳健纯债, 000002 稳健纯债增强." in done.err
+    assert done.err.splitlines()[1:] == ["  000001 稳健纯债", "  000002 稳健纯债增强"]
 
 
 def test_a_name_is_ambiguous_even_if_its_twin_was_not_forecast(tmp_path):

@@ -1,12 +1,14 @@
 """With --lang zh, nothing that a command prints is in English but codes and commands."""
 
 import errno
+import logging
 import os
 import re
 
 import pytest
 
 from cashflow.cli.main import COMMANDS
+from cashflow.cli.server_log import in_chinese
 from cashflow.core.column_names import HEADERS
 from cashflow.report.terminal.screen import width
 from tests.english import english
@@ -68,7 +70,7 @@ def test_the_language_comes_before_the_command_after_it_or_from_the_locale(monke
         ("explain 1 --out 不存在", "中没有预测"),
         ("check --orders 不存在.csv", "文件或文件夹不存在"),
         ("check --orders .", "是文件夹"),
-        ("check --fund 1", "市场：必填项为空"),
+        ("check --fund 1", "市场（--market）：必填项为空"),
         ("check --fund 1 --market 纽约", "上交所、深交所"),
         ("check --now 稍后", "不是有效的时间"),
         ("holds --log --out 不存在", "文件或文件夹不存在"),
@@ -139,6 +141,18 @@ def test_a_day_on_the_example(tmp_path):
     lines += ["release 甲", f"mark {key} late", f"mark {key} clear", "holds", "holds --log", "available"]
     assert [run(f"{line} {now}")[0] for line in lines] == [0, 1, *[0] * 8]
     assert run(f"stress {EXAMPLE} --redeem 5 --late 1 --channel 申赎 --hkd 3")[0] == 0
+
+
+def test_the_servers_log():
+    def logged(level, message, *values):
+        record = logging.LogRecord("uvicorn.error", level, "", 0, message, values, None)
+        return in_chinese(record) and record.getMessage()
+
+    assert "已启动：http://127.0.0.1:8720 " in logged(
+        logging.INFO, "Uvicorn running on %s (Press", "http://127.0.0.1:8720"
+    )
+    assert logged(logging.ERROR, OSError(errno.EADDRINUSE, "in use")) == "无法启动服务：端口已被占用。"
+    assert (logged(logging.INFO, "Shutting down"), logged(logging.ERROR, "A fault")) == (False, "A fault")
 
 
 def test_the_other_commands(tmp_path):

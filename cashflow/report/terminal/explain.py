@@ -26,6 +26,7 @@ class Explanation:
 
     def __init__(self, screen: Screen, day: Day, everything: bool) -> None:
         self.screen, self.day, self._most = screen, day, 10**9 if everything else _ROWS
+        self._estimates = False  # Whether any has been shown.
 
     def show(self, only: date | None) -> None:
         screen, day = self.screen, self.day
@@ -72,13 +73,18 @@ class Explanation:
                     )
                 )
                 self._rows(flows[None], dated=True)
+        if self._estimates:
+            screen.line()
+            screen.line(screen.t("~ marks an estimate.", "带 ~ 的金额含估算。"))
 
     def _day(
         self, position: Record, movements: list[Record], flows: dict[int | None, list[Record]], buffer: int
     ) -> None:
         screen = self.screen
         screen.line()
-        screen.spread(screen.day(position["date"]), screen.t("opens at ", "日初 ") + show(position["opening"]), "head")
+        screen.spread(
+            screen.day(position["date"]), screen.t("opens at ", "日初余额 ") + show(position["opening"]), "head"
+        )
         for movement in movements:
             amount = ("+" if movement["amount"] > 0 else "") + show(movement["amount"])
             left = f"  {movement['time']}  {CHANNELS[movement['channel']](screen.lang)}"
@@ -101,15 +107,17 @@ class Explanation:
         later = self.day.records("movements", pl.col("date") > position["date"])
         tightest = min(later, key=lambda movement: movement["balance"], default=None)
         if tightest and tightest["balance"] < position["closing"]:
-            least = f"{show(tightest['balance'])} ({screen.moment(facts.at_of(tightest))})"
+            balance, moment = show(tightest["balance"]), screen.moment(facts.at_of(tightest))
+            least = screen.t(f"{balance} ({moment})", f"此后最低余额 {balance}（{moment}）")
         else:
             least = screen.t("the close", "日终余额")
+        floor = "" if position["available"] else "，不足则为零"
         screen.paragraph(
             screen.t(
                 f"Closes at {closing}; low {low} ({when.en}). Available {available}: the least "
                 f"balance from here on is {least}, less the buffer of {show(buffer)}.",
-                f"日终 {closing}；最低 {low}（{when.zh}）。可用头寸 {available}：此后最低余额为 {least}，"
-                f"再减留存资金 {show(buffer)}。",
+                f"日终余额 {closing}；日内最低 {low}（{when.zh}）。"
+                f"可用头寸 {available}，按{least}减留存资金 {show(buffer)} 计{floor}。",
             ),
             "  ",
         )
@@ -127,6 +135,7 @@ class Explanation:
             ]
             for flow in flows[: self._most]
         ]
+        self._estimates |= any(flow.get("estimated") for flow in flows[: self._most])
         screen.table(rows, "<><<", give=3, indent=indent)
         if rest := flows[self._most :]:
             total = show(sum(flow["amount"] for flow in rest))

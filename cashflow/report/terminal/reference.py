@@ -92,7 +92,7 @@ def _values(rule: Rule, lang: str = "en") -> str:
 
     fields = {k: v for k, v in rule_record(rule).items() if k not in ("rule", "basis", "clause", "clause_zh")}
     if lang == "zh":
-        return "，".join(wording.field_zh(key, value) for key, value in fields.items())
+        return wording.fields_zh(fields)
     return ", ".join(f"{key} {shown(value)}" for key, value in fields.items())
 
 

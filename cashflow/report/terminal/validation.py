@@ -83,7 +83,7 @@ def _show_reading(screen: Screen, reading: Reading) -> None:
     screen.paragraph(semicolon.join(fact for fact in facts if fact), screen.t("  read as  ", "  识别为  "))
     if reading.columns:
         named = ((column_name(key)(lang), header) for key, header in reading.columns.items())
-        pairs = (name if name == header else f"{name}={header}" for name, header in named)
+        pairs = (name if name == header else screen.t(f"{name}={header}", f"{header}→{name}") for name, header in named)
         screen.paragraph(comma.join(pairs), screen.t("  columns  ", "  已用列  "))
     if reading.ignored:
         screen.paragraph(comma.join(reading.ignored), screen.t("  ignored  ", "  未用列  "))
