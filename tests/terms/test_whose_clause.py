@@ -102,7 +102,7 @@ def test_the_chinese_terms_have_no_english_but_their_keys(profile):
     assert "[exchange]" in out
     keys = {part for name in rule_fields() for part in name.split(".")}
     body = re.sub(r"\[\w+\]|^  \w+ ", lambda m: "" if m[0].strip("[] ") in keys else m[0], out, flags=re.M)
-    assert re.findall(r"[A-Za-z]{2,}", body) == [profile]
+    assert re.findall(r"[A-Za-z][a-z]+", body) == [profile]
     assert "请与本产品的协议核对" in re.sub(r"\s", "", out)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from datetime import date
 
@@ -19,6 +20,18 @@ from cashflow.store.day import Day
 from cashflow.terms.wording import profile_name
 
 _ROWS = 12
+
+
+def _window_zh(ref: str) -> str:
+    """A reserve's estimate is stored with the span of its trades and their count of days: "FIRST..LAST / 14"."""
+    return re.sub(r"^(\S+)\.\.(\S+) / (\d+)$", r"\1 至 \2 共 \3 个交易日", ref)
+
+
+def _ref(flow: Record) -> Text:
+    ref = flow["ref"] or ""
+    if flow["kind"] == "balance":
+        return market_name(ref)
+    return Text(ref, _window_zh(ref) if flow["kind"] in ("reserve", "margin") else ref)
 
 
 class Explanation:
@@ -131,7 +144,7 @@ class Explanation:
                 f"{flow['date'] or '-'} " * dated + KINDS[flow["kind"]](screen.lang),
                 show(flow["amount"]) + ("~" if flow.get("estimated") else " "),
                 f"{flow['source']}:{flow['line']}" if flow["source"] else "",
-                market_name(flow["ref"] or "")(screen.lang) if flow["kind"] == "balance" else flow["ref"] or "",
+                _ref(flow)(screen.lang),
             ]
             for flow in flows[: self._most]
         ]
@@ -153,8 +166,8 @@ class Explanation:
             held, top_up, basis = show(step["held"]), show(step["top_up"]), BASES[step["basis"]](screen.lang)
             origin = f"{step['source']}:{step['line']}" if step["source"] else ""
             if step["ref"]:
-                origin = screen.t(f"from trading in {step['ref']} days", f"依据 {step['ref']} 个交易日的成交")
-            name, why = KINDS[step["account"]](screen.lang), f"{basis} {origin}".strip()
+                origin = screen.t(f"from trading in {step['ref']} days", f"依据 {_window_zh(step['ref'])}的成交")
+            name, why = KINDS[step["account"]](screen.lang), screen.t(" ", "，").join(filter(None, (basis, origin)))
             text = screen.t(
                 f"{name}: held {held}, required {required}, top-up {top_up} ({why})",
                 f"{name}：已存 {held}，应存 {required}，补缴 {top_up}（{why}）",

@@ -16,6 +16,7 @@ from cashflow.report.workbook.scope import Scope
 from cashflow.report.workbook.worksheet import FIRST_ROW, HEAD_ROW, Note, Sheet, lines_in, money_width
 from cashflow.store.day import Day
 from cashflow.store.outputs import in_fen
+from cashflow.terms.wording import profile_name
 
 _HEADS = Text(
     "Fund,Name,Profile,Status,First shortfall,Amount short,Available today,T+0 available,T+1 available",
@@ -56,7 +57,7 @@ def _names(sheet: Sheet, row: int, fund: Record, linked: bool, remarks: Remarks)
     status, tone = remarks.status(fund)
     sheet.text(row, 0, fund["fund"], "link wrap" if linked else "wrap")
     sheet.text(row, 1, fund["name"] or "", "wrap")
-    sheet.text(row, 2, fund["profile"] or "", "wrap")
+    sheet.text(row, 2, profile_name(fund["profile"] or "")(sheet.lang), "wrap")
     sheet.text(row, 3, status, tone)
     if (lines := max(lines_in(fund[column] or "", most + 1) for column, most in _WIDEST.items())) > 1:
         sheet.make_room(row, lines)
