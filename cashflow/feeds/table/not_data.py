@@ -44,6 +44,8 @@ def strip(chunk: pl.DataFrame, sheet: Sheet, table: Table) -> pl.DataFrame:
         odd := [fund for fund in funds.unique() if fund and not _PLAIN_CODE.fullmatch(fund)]
     ):
         marks.append(funds.is_in(odd))
+    elif not table.has("fund"):  # Nothing else would show that a row is the header again.
+        marks.append(funds.is_in([header.shown(required[0][0].name)]))
     if not (marks := [mark for mark in marks if mark.any()]):
         return chunk
     suspects = chunk.select(LINE, *map(str, range(header.width))).filter(pl.any_horizontal(marks))
