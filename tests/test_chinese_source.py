@@ -73,7 +73,7 @@ def test_no_template_has_english_on_its_chinese_side():
     assert english(" ".join(sides)) == []
 
 
-def test_every_alert_is_raised_with_a_chinese_name(sources):
+def test_every_alert_has_a_chinese_name(sources):
     """An alert's message is a Text, so the test above has read it. Its name is looked up by its code."""
     calls = (node for text in sources.values() if "Finding(" in text for node in ast.walk(ast.parse(text)))
     raised = {

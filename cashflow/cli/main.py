@@ -35,7 +35,7 @@ COMMANDS = {
     "release": "pretrade",
     "void": "pretrade",
     "holds": "pretrade",
-    "serve": "pretrade",
+    "serve": "serving",
     "stress": "analysis",
     "reconcile": "reconciling",
     "terms": "lookups",

@@ -1,8 +1,7 @@
-"""The pre-trade commands: `check`, `fill`, `release`, `void`, `holds` and `serve`."""
+"""The pre-trade commands: `check`, `available`, `fill`, `release`, `void` and `holds`."""
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +14,6 @@ from cashflow.core.text import Text
 from cashflow.report.terminal import decisions as views
 
 OrderId = Annotated[str, Argument(Text("The id that it was reserved under.", "冻结时所用的指令编号。"), "ORDER_ID")]
-_LEAST_TOKEN = 16
 
 
 def check(
@@ -225,56 +223,3 @@ def holds(
         common.say_json(events)
     else:
         common.say(views.log_screen(common.new_screen(lang), events))
-
-
-def serve(
-    out: Out = OUT,
-    host: Annotated[
-        str,
-        Option(
-            Text("Any address but loopback needs CASHFLOW_TOKEN.", "监听地址。非本机回环地址须设置 CASHFLOW_TOKEN。"),
-            "HOST",
-        ),
-    ] = "127.0.0.1",
-    port: Annotated[
-        int, Option(Text("0 takes a free one.", "监听端口。填 0 则自动选择。"), "PORT", between=(0, 65535))
-    ] = 8720,
-    now: Now = None,
-    lang: Lang = None,
-) -> int:
-    """Answer checks over HTTP. OpenAPI is at /openapi.json.
-
-    以 HTTP 服务提供事前头寸检查。接口说明见 /openapi.json。
-    """
-    try:
-        import logging
-
-        import uvicorn
-
-        from cashflow.cli.server_log import in_chinese
-        from cashflow.gate.guard import is_loopback
-        from cashflow.gate.server import build
-    except ImportError:
-        install = 'pip install ".[serve]"'
-        raise CashflowError(
-            Text(
-                f"The server is an extra. In the source folder, run: {install}",
-                f"服务端需另行安装。请在源码目录运行：{install}",
-            )
-        ) from None
-    token = os.environ.get("CASHFLOW_TOKEN") or None
-    if (token or not is_loopback(host)) and len(token or "") < _LEAST_TOKEN:
-        raise CashflowError(
-            Text(
-                f"Set CASHFLOW_TOKEN to a secret of {_LEAST_TOKEN} characters or more. Only loopback needs none.",
-                f"请将 CASHFLOW_TOKEN 设为至少 {_LEAST_TOKEN} 个字符的密钥。仅本机回环地址可不设。",
-            )
-        )
-    app = build(out, token, None if now is None else beijing(now), common.language(lang))
-    if common.language(lang) == "zh":
-        logging.getLogger("uvicorn.error").addFilter(in_chinese)
-    try:
-        uvicorn.run(app, host=host, port=port, access_log=False)
-    except SystemExit as failed:  # It could not bind, and has said so.
-        return 2 if failed.code else 0
-    return 0
