@@ -8,7 +8,7 @@ from cashflow.core.clock import DAY, day_of
 from cashflow.evidence import causes
 from cashflow.evidence.causes import Room, Suspect
 from cashflow.evidence.gaps import Stretch
-from cashflow.evidence.items import Item
+from cashflow.evidence.items import Item, end_of
 
 _SOON = 5 * DAY
 _MOST_INSIDE = 3  # A net of more flows is not taken to have failed whole.
@@ -26,10 +26,11 @@ def not_moved(due: Iterable[Item]) -> Iterator[Suspect]:
 
 
 def moved_early(dealt: Iterable[Item], stretch: Stretch) -> Iterator[Suspect]:
+    far = end_of(day_of(stretch.stop - 1)) if stretch.is_today else stretch.stop + _SOON
     for item in dealt:
         if item.at >= stretch.stop:
             cause = causes.PERHAPS_PAID if item.amount < 0 else causes.CAME_EARLY
-            yield Suspect(cause, item.likely, item, item.spread, item.lean, far=item.at >= stretch.stop + _SOON)
+            yield Suspect(cause, item.likely, item, item.spread, item.lean, far=item.at >= far)
         elif item.leg.overdue:
             yield from expected([item])
 

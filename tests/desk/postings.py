@@ -47,7 +47,7 @@ def early(rng, postings, refs):
 
 
 def trade_by_trade(rng, postings, refs):
-    """Each interbank trade has its own line, by the hour of their net, and half of them quote its id."""
+    """Each interbank trade has its own line, in time, and half of them quote its id."""
     found = []
     for posting in postings:
         (line,) = posting.shares
@@ -56,7 +56,8 @@ def trade_by_trade(rng, postings, refs):
             continue
         for flow in line.flows:
             ref = refs.get(flow, "") if rng.random() < 0.5 else ""
-            found.append(Posting(rng.randint(OPENS, posting.at), {line: flow.amount}, ref))
+            last = min(posting.at, minutes("15:00")) if flow.amount < 0 else posting.at
+            found.append(Posting(rng.randint(OPENS, last), {line: flow.amount}, ref))
     return found
 
 
