@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -62,14 +63,17 @@ class DeskWord:
         gaps = [left for left in walk.open if left.cause in _UNKNOWN and left.stretch.age < JUDGED]
         items = [item for item in waiting if item.key not in self.perhaps_shown]
         unexplained: list[Line | Open] = [*stray, *gaps]
-        paired = dict(_alike(unexplained, [item for item in items if self._is_settled(item)]))
+        marked = [item for item in items if self._is_settled(item)]
+        broken_up = {item.net for item in marked}  # A net is no longer its own size once a trade has left it.
+        paired = dict(_alike(unexplained, [item for item in marked if item.key not in broken_up]))
         for cash, item in paired.items():
             self._shown(item, isinstance(cash, Line) or cash.stretch.is_today)
             if isinstance(cash, Open):
                 walk.open.remove(cash)
                 self._states[cash.item.key] = BANKED
         rest = [cash for cash in unexplained if cash not in paired]
-        alike = dict(_alike(rest, [item for item in items if not self._is_settled(item)]))
+        trades = Counter(item.net for item in items)  # The payment list shows a net of one trade as that trade.
+        alike = dict(_alike(rest, [item for item in items if not self._is_settled(item) and trades[item.key] != 1]))
         self.perhaps_shown |= {item.key for item in (*paired.values(), *alike.values())}
         stray = [line for line in stray if line not in paired]
         return stray, {line: alike[line].key for line in stray if line in alike}

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from cashflow.core.clock import DAY, stamp, stamp_of
+from cashflow.core.clock import DAY, day_of, stamp, stamp_of
 from cashflow.core.errors import CashflowError
 from cashflow.core.text import Text, clip
+from cashflow.flows.net_names import net_name
 from cashflow.gate.holds import Holds, patiently
 from cashflow.ladder.corrections import CLEAR, DUE, LATE, SETTLED
 from cashflow.ladder.marked import MarkEffect
@@ -72,7 +73,8 @@ def mark(out: Path, key: str, state: str, now: datetime) -> MarkEffect:
                 rows = _movement(day, key)
                 if rows:
                     since = store.mark_effects(now.date(), day.manifest.get("last_event", 0), rows[0]["fund"])
-                    effect = _effect(day, rows, key, {e.key: e.state for e in since} | {key: state}, stamp_of(now))
+                    told = {effect.key: effect.state for effect in since} | {key: _in_force(store, rows[0], state, now)}
+                    effect = _effect(day, rows, key, told, stamp_of(now))._replace(state=state)
                 else:
                     effect = _off_the_list(key, state, stamp_of(now), store.last_mark(now.date(), key))
                 store.record(now, "mark", key, effect.fund, effect.amount, json.dumps(effect._asdict()))
@@ -86,6 +88,15 @@ def _movement(day: Day, key: str) -> list[dict[str, Any]]:
     own = day.records("payments", pl.col("key") == key)
     net = own[0]["net"] if own else key
     return day.records("payments", pl.col("net") == net) if net else own
+
+
+def _in_force(store: Holds, row: Mapping[str, Any], state: str, now: datetime) -> str:
+    """A trade that loses its own mark goes back into its interbank net, which may be marked late."""
+    if state != CLEAR or row["channel"] != "interbank" or row["net"] or not row["due"]:
+        return state
+    name = net_name(f"interbank/{day_of(row['due'])}")
+    of_net = store.last_mark(now.date(), f"{row['fund']}-{name}")
+    return LATE if of_net and of_net.state == LATE and row["mark"] else state
 
 
 def _off_the_list(key: str, state: str, now: int, earlier: MarkEffect | None) -> MarkEffect:

@@ -59,6 +59,7 @@ MARKS = {
     "a credit of about its size is the receipt": (Story("16:00 5", "09:30 4.9"), "5 settled", "15 15"),
     "a snapshot has the payment": (Story("15:00 -4", snapshot="11:00 6"), "-4 settled", "6 6"),
     "a snapshot has about the receipt": (Story("16:00 5", snapshot="11:00 14.9"), "5 settled", "15 15"),
+    "a debit of about its size is the trade": (Story(bonds="buy 4", lines="09:30 -4.1"), "-4 settled", "6 6"),
     "a sale leaves its net": (Story(bonds="buy 6,sell 8"), "8 late", "4 4"),
     "and joins it again": (Story(bonds="buy 6,sell 8"), "8 late,8 clear", "12 12"),
     "a whole net is late": (Story(bonds="buy 6,sell 8"), "net8 late", "10 10"),
@@ -124,6 +125,19 @@ def test_a_mark_never_overrules_the_bank(tmp_path):
     # Withdrawing a mark that the bank has outlived changes nothing.
     desk.mark("said to be late", "5", "clear")
     assert desk.headroom()[3] == "15 15"
+
+
+def test_withdrawing_a_mark_that_the_forecast_has_counted(tmp_path):
+    stories = {"alone": Story("13:00 5"), "passed": Story("11:02 5", TICK), "in a late net": Story(bonds="sell 5")}
+    desk = Desk(tmp_path, stories)
+    desk.mark("in a late net", "net5", "late")
+    for name, state in zip(stories, ("late", "settled", "settled"), strict=True):
+        desk.mark(name, "5", state)
+    desk.run(stories)
+    assert desk.headroom() == ["10 10", "15 15", "15 15"]
+    for name in stories:
+        desk.mark(name, "5", "clear")
+    assert desk.headroom() == ["15 15", "10 10", "10 10"]
 
 
 def test_marks_are_logged_and_outlive_the_day(tmp_path):
