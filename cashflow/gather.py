@@ -101,12 +101,13 @@ def gather_flows(loading: Loading, progress: Progress = quiet) -> Flows:
     add_registrar(book, ledger)
     add_events(ledger, events)
     remarks += add_fees(book, ledger)
-    add_taxes(book, ledger)
+    remarks += add_taxes(book, ledger)
     portfolio, unvouched = None, pl.DataFrame(schema=ROW)
     if book.held:
-        portfolio = brought_forward(book.held, trades.later.rows(book))
+        later = trades.later.rows(book)
+        portfolio = brought_forward(book.held, later)
         if "coupons" in book.tables:
-            unvouched, notes = add_coupons(book, ledger, portfolio, book.held)
+            unvouched, notes = add_coupons(book, ledger, book.held, later, portfolio)
             remarks += notes
     walks = add_reserves(book, ledger)
     drop_overflowing(book, ledger)

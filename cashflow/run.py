@@ -14,6 +14,7 @@ from cashflow.advice.cure_search import cure_records
 from cashflow.advice.funding import funding
 from cashflow.advice.plans_due import plans_due
 from cashflow.advice.room import Room
+from cashflow.advice.unknowns import unknowns
 from cashflow.book.book import Book
 from cashflow.core.clock import beijing, stamp_of
 from cashflow.core.errors import Problems
@@ -25,6 +26,7 @@ from cashflow.evidence.payables import check_payables
 from cashflow.evidence.tie_out import Witnesses, tie_out
 from cashflow.flows.fills import add_fills
 from cashflow.flows.held import Hold
+from cashflow.flows.portfolio import less_fills
 from cashflow.gather import Flows
 from cashflow.ladder import alerts, balances, fund_rules
 from cashflow.ladder.corrections import Mark
@@ -67,6 +69,8 @@ class Run:
         held = None if desk.holds is None else {hold.order_id for hold in desk.holds}
         booked = flows.booked.by_fund(held, desk.days)
         fills = add_fills(book, self.ledger, desk.holds or (), booked)
+        portfolio = None if flows.portfolio is None else less_fills(book, flows.portfolio, fills.portions)
+        self.portfolio = portfolio
         expected = balances.completed(self.ledger)
         tied = tie_out(
             book,
@@ -78,7 +82,7 @@ class Run:
 
         self.ladder = ladder = balances.build(book, expected, self.corrections)
         positions = balances.positions(book, ladder, flows.reserves)
-        room = Room(book, ladder.ledger, flows.portfolio)
+        room = Room(book, ladder.ledger, portfolio)
 
         # The figures count no cash that is only hoped for. The alerts say which shortfalls want only that cash.
         trusting = balances.supposing(ladder, unconfirmed.receipts(ladder))
@@ -94,7 +98,8 @@ class Run:
             *alerts.warnings(book, renewed, closes, rolled.nets),
             *provisional_warning(book.calendars, book.horizon),
             *flows.remarks,
-            *fund_rules.findings(book, renewed, closes, flows.portfolio),
+            *fund_rules.findings(book, renewed, closes, portfolio),
+            *unknowns(book, ladder.ledger, room, portfolio),
             *tied.remarks,
             *missing_closes(book, ladder),
             *check_payables(book, flows.ledger),
@@ -110,7 +115,7 @@ class Run:
         tables = {
             "positions": layout.positions(positions),
             "movements": layout.movements(),
-            "holdings": layout.holdings(flows.portfolio),
+            "holdings": layout.holdings(portfolio),
             "openings": layout.openings(),
             "reserves": layout.reserves(flows.reserves),
             "alerts": alerts_table(book.as_of, findings),
@@ -133,7 +138,7 @@ class Run:
         self.day = Day(facts | {"last_event": desk.last_event}, tables)
         self.handover = Handover(
             clock.date(),
-            Room(book, flows.ledger, flows.portfolio).limits,
+            Room(book, flows.ledger, portfolio).limits,
             booked,
             fills.counted,
             findings,

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
+from cashflow.advice.room import Shares
 from cashflow.core.clock import day_of, show_stamp, time_of
 from cashflow.core.money import show, show_money, show_rate
-from cashflow.core.names import ROUTES
+from cashflow.core.names import MARKETS, ROUTES
 from cashflow.core.text import NOTHING, Text
 from cashflow.flows.order import Order
 
 ASSUMED_RATIO = Text(
     "Where a bond has no pledge ratio, the profile's is assumed.", "未给出折算率的债券按托管条款中的假设折算。"
 )
+_LISTED = {"stock": Text("shares", "股票"), "fund": Text("funds", "基金")}
 
 
 class Cure(NamedTuple):
@@ -32,6 +35,7 @@ class Cure(NamedTuple):
     covers: int | None = None  # How much of the deepest shortfall it removes.
     assumed_ratio: bool = False
     after_cutoff: bool = False
+    split: Sequence[Shares] = ()  # Of a sale that no one market has enough for.
 
     def record(self, fund: str, at: int) -> dict[str, object]:
         """A row of the `cures` table."""
@@ -89,8 +93,15 @@ class Cure(NamedTuple):
             text = text.then(
                 Text(f"That is all the fund has, and covers {covers}.", f"可用证券不足，只能补足 {covers}。")
             )
+        text = text.then(self._split()) if self.split else text
         text = text.then(self._repayment(self.order)) if self.repayment else text
         return text.then(ASSUMED_RATIO) if self.assumed_ratio else text
+
+    def _split(self) -> Text:
+        parts = [(MARKETS[part.market], _LISTED[part.product], show(part.value)) for part in self.split]
+        english = ", ".join(f"{value} of {market.en} {what.en}" for market, what, value in parts)
+        chinese = "、".join(f"{market.zh}{what.zh} {value}" for market, what, value in parts)
+        return Text(f"It takes {english}.", f"其中{chinese}。")
 
     def _repayment(self, order: Order) -> Text:
         amount, when, rate = show(self.repayment or 0), show_stamp(self.repaid_at or 0), show_rate(order.rate or 0)

@@ -60,7 +60,7 @@ class _Spell(NamedTuple):
     now: int
 
     def cure(self, way: Way) -> Cure:
-        way = self.means.fitted(way)
+        way = self.means.fitted(way, -self.cash.lowest(self.at, self.until))
         if not self.means.has_any(way):
             return Cure(way.route, "no_holdings")
         calendar = self.pricer.timing.calendars[MARKETS[way.market].calendar]
@@ -135,13 +135,14 @@ class _Spell(NamedTuple):
 
     def _offer(self, way: Way, priced: Priced, amount: int, minute: int) -> Cure:
         plan, shape, needed = priced.plan, priced.order.shape, amount
-        most = self.means.most(way, plan.first.base, plan.second and plan.second.base)
+        most = self.means.most(way, plan.first.base, plan.second.base if plan.second else day_of(self.until))
         if most == 0:
             return Cure(way.route, "no_holdings")
         amount = min(amount, most or amount)
-        (route, cash), *repaid = priced.flows(amount)
+        flows = priced.flows(amount)
+        route, cash = flows[0]
         before = self.cash.lowest(self.at, self.until)
-        after = Trial(self.cash, priced.routes, self.at, self.until).lowest(priced.flows(amount))
+        after = Trial(self.cash, priced.routes, self.at, self.until).lowest(flows)
         # The rules count on an interbank counterparty only by the close of the day.
         early = way.market == "IB" and (shape.settle_time is not None or route.span().last > self.at)
         cure = Cure(
@@ -155,6 +156,7 @@ class _Spell(NamedTuple):
             # Through a net, it may do its work by making a payment smaller.
             lands=max(at for at in route.span() if at <= self.at),
             covers=min(after, 0) - before,
+            split=self.means.split(way, amount),
         )
         if plan.second is None:
             return cure
@@ -162,5 +164,6 @@ class _Spell(NamedTuple):
         room = limits.room(self.pricer.timing, way.market, plan.first.base.toordinal(), plan.second.base.toordinal())
         if room is not None and amount > room:
             cure = cure._replace(status="no_room", order=priced.order._replace(amount=needed), covers=None)
-        assumed = way.market in limits.pools and limits.pools[way.market].assumed
-        return cure._replace(repayment=-repaid[0][1], repaid_at=repaid[0][0].pay.at, room=room, assumed_ratio=assumed)
+        assumed = limits.pool(way.market, plan.first.base.toordinal()).assumed
+        back, repayment = flows[1]
+        return cure._replace(repayment=-repayment, repaid_at=back.pay.at, room=room, assumed_ratio=assumed)

@@ -15,8 +15,8 @@ from cashflow.core.money import show
 from cashflow.core.names import MARKETS
 from cashflow.core.text import Text
 from cashflow.ladder.balances import Change, Ladder
-from cashflow.ladder.borrowing import Limits
-from cashflow.ladder.renewal import FOR_GOOD, Renewal, borrowing, maturing, unrenewed, within_room
+from cashflow.ladder.borrowing import FOR_GOOD, Limits
+from cashflow.ladder.renewal import Renewal, borrowing, maturing, unrenewed, within_room
 from cashflow.ladder.states import cash_states
 from cashflow.ladder.whatif import Cash, boundary
 from cashflow.terms.timing import Route, Timing
@@ -30,8 +30,7 @@ _UNJUDGED = {
 
 class Need(NamedTuple):
     renewal: Renewal  # Of just the amount that is needed.
-    maturing: int
-    short_at: int
+    short_at: int  # The first minute that needs it.
 
 
 class Rolled(NamedTuple):
@@ -57,12 +56,12 @@ def funding(book: Book, ladder: Ladder, room: Room, now: int | None) -> Rolled:
         rolled.all_cash.extend(_changes(fund, cash, possible))
         for renewal in possible:
             rolled.nets[fund, renewal.route.net] = rolled.nets.get((fund, renewal.route.net), 0) + renewal.amount
-        for renewal, short_at in _needs(cash.copy(), possible, timing):
-            need = Need(renewal, due.get((renewal.day.toordinal(), renewal.market), 0), short_at)
-            record, finding = _line(book.code(fund), need, limits, timing, now)
+        for need in _needs(cash.copy(), possible, timing):
+            matures = due.get((need.renewal.day.toordinal(), need.renewal.market), 0)
+            record, finding = _line(book.code(fund), need, matures, limits, timing, now)
             rolled.records.append(record)
-            rolled.findings.extend(filter(None, [finding]))
-            limits = limits.with_loans([renewal.loan])
+            rolled.findings.extend([finding] if finding else [])
+            limits = limits.with_loans([need.renewal.loan])
     rolled.records.sort(key=lambda record: (str(record["date"]), str(record["act_by"]), str(record["fund"])))
     return rolled
 
@@ -80,26 +79,26 @@ def _changes(fund: int, cash: Cash, renewals: list[Renewal]) -> Iterator[Change]
         cash.add(flows)
 
 
-def _needs(cash: Cash, possible: list[Renewal], timing: Timing) -> list[tuple[Renewal, int]]:
-    """The least to borrow on each day, with the first minute that needs it.
+def _needs(cash: Cash, possible: list[Renewal], timing: Timing) -> list[Need]:
+    """The least to borrow on each day.
 
     A minute draws on the latest maturity before it first, and on the last day from which the cash comes in time.
     """
-    left, lines = [renewal.amount for renewal in possible], dict[tuple[date, str], tuple[Renewal, int]]()
+    left = {renewal: renewal.amount for renewal in possible}
+    needs: dict[tuple[date, str], Need] = {}
     moments = {*cash.ladder()[0], *(at for renewal in possible for at in renewal.route.span() if at < cash.stop)}
     for at in sorted(moment for moment in moments if moment >= cash.start):
-        for number in reversed(range(len(possible))):
-            market, first = possible[number].market, possible[number].day
-            calendar = timing.calendars["interbank" if market == "IB" else "exchange"]
-            for day in reversed(calendar.between(first, day_of(at))) if first <= day_of(at) else ():
-                if (short := -cash.lowest(at, at + 1)) <= 0 or not left[number]:
+        for source in (renewal for renewal in reversed(possible) if renewal.day <= day_of(at)):
+            calendar = timing.calendars["interbank" if source.market == "IB" else "exchange"]
+            for day in reversed(calendar.between(source.day, day_of(at))):
+                if (short := -cash.lowest(at, at + 1)) <= 0 or not left[source]:
                     break
-                line, since = lines.get((day, market)) or (borrowing(timing, market, day, 0), at)
-                if amount := _to_gain(cash, line.route, at, short, left[number]):
+                line, since = needs.get((day, source.market)) or Need(borrowing(timing, source.market, day, 0), at)
+                if amount := _to_gain(cash, line.route, at, short, left[source]):
                     cash.add([(line.route, amount)])
-                    left[number] -= amount
-                    lines[day, market] = line._replace(amount=line.amount + amount), since
-    return [lines[key] for key in sorted(lines)]
+                    left[source] -= amount
+                    needs[day, source.market] = Need(line._replace(amount=line.amount + amount), since)
+    return [needs[key] for key in sorted(needs)]
 
 
 def _to_gain(cash: Cash, route: Route, at: int, short: int, left: int) -> int:
@@ -112,35 +111,35 @@ def _to_gain(cash: Cash, route: Route, at: int, short: int, left: int) -> int:
     return most if gain(most) >= most else boundary(lambda amount: gain(amount) - most, left, 0, most)
 
 
-def _unjudged(limits: Limits, market: str) -> list[str]:
+def _unjudged(limits: Limits, market: str, day: int) -> list[str]:
     lacking = {
         "limits": limits.nav is None,
         "collateral": limits.held_on is None,
-        "ratio": market in limits.pools and limits.pools[market].assumed,
+        "ratio": limits.pool(market, day).assumed,
     }
     return [name for name, lacks in lacking.items() if lacks]
 
 
 def _line(
-    fund: str, need: Need, limits: Limits, timing: Timing, now: int | None
+    fund: str, need: Need, matures: int, limits: Limits, timing: Timing, now: int | None
 ) -> tuple[dict[str, object], Finding | None]:
     """Once it is near, the shortfall itself is the alert."""
     renewal, act_by = need.renewal, _act_by(need.renewal, timing)
     room, near = limits.room(timing, renewal.market, renewal.day.toordinal(), FOR_GOOD), timing.is_near(act_by, now)
-    market, amount, due, by = MARKETS[renewal.market], show(renewal.amount), show(need.maturing), show_stamp(act_by)
+    market, amount, due, by = MARKETS[renewal.market], show(renewal.amount), show(matures), show_stamp(act_by)
     text = Text(f"Borrow {amount} ({market.en}) by {by}.", f"{by} 前在{market.zh}融入 {amount}。")
-    if need.maturing:
+    if matures:
         text = text.then(Text(f"{due} matures that day.", f"当日到期 {due}。"))
-    if renewal.amount > need.maturing:
+    if renewal.amount > matures:
         text = text.then(
             Text("Renewing an earlier maturity in full would cover it too.", "此前到期的回购如全额续作，也可覆盖。")
         )
     if room is not None:
         text = text.then(Text(f"There is room for {show(room)}.", f"融资额度 {show(room)}。"))
-    for name in (unjudged := _unjudged(limits, renewal.market)):
+    for name in (unjudged := _unjudged(limits, renewal.market, renewal.day.toordinal())):
         text = text.then(_UNJUDGED[name])
     record = {"fund": fund, "date": renewal.day, "market": renewal.market, "amount": renewal.amount, "act_by": act_by}
-    record |= {"room": room, "maturing": need.maturing, "status": "near" if near else "open", **text.columns()}
+    record |= {"room": room, "maturing": matures, "status": "near" if near else "open", **text.columns()}
     record["unjudged"] = " ".join(unjudged) or None
     finding = Finding(
         "funding_need", fund, day_of(need.short_at), text, renewal.amount, time_of(need.short_at), why="roll"

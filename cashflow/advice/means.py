@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
+from cashflow.advice.room import Shares
 from cashflow.core.money import RATE_ONE
 from cashflow.flows.order import Pricer
 from cashflow.ladder.borrowing import Limits
 from cashflow.schema.securities import EXCHANGES
+
+_CHARGES = 1000  # Those of a sale are less than one part in so many.
 
 
 class Way(NamedTuple):
@@ -32,35 +35,55 @@ WAYS = (
 
 class Means(NamedTuple):
     limits: Limits
-    shares: Mapping[tuple[str, str], int]  # By market and product.
+    shares: Sequence[Shares]
     pricer: Pricer
 
-    def _listed(self, way: Way) -> dict[tuple[str, str], int]:
+    def _listed(self, way: Way) -> list[Shares]:
+        """What a sale of shares could draw on, the largest first."""
         markets = ("HK",) if way.market == "HK" else EXCHANGES
-        return {kind: value for kind, value in self.shares.items() if kind[0] in markets and value}
+        return sorted((held for held in self.shares if held.market in markets), key=lambda held: -held.value)
 
-    def fitted(self, way: Way) -> Way:
-        """In the market where the fund has most. Shares bear more charges than funds, so they set the price."""
+    def fitted(self, way: Way, need: int) -> Way:
+        """In the market where the fund has most."""
         today = self.pricer.timing.as_of.toordinal()
         if way.side == "borrow" and way.market != "IB":
             return way._replace(
                 market=max(EXCHANGES, key=lambda m: self.limits.by_collateral(m, today, today + 1) or 0)
             )
         if way.product == "stock" and (listed := self._listed(way)):
-            market, product = max(listed, key=lambda kind: (kind[1] == "stock", listed[kind]))
-            return way._replace(market=market, product=product)
+            # Shares bear more charges than funds, so they set the price, unless the funds alone are enough.
+            enough = [held for held in listed if held.value > need + need // _CHARGES]
+            chosen = min(enough or listed, key=lambda held: held.product != "stock")
+            return way._replace(market=chosen.market, product=chosen.product)
         return way
 
-    def most(self, way: Way, day: date, until: date | None = None) -> int | None:
-        """In the currency of the trade. None: the holdings are not known, and the fund's type does not rule it out."""
+    def split(self, way: Way, amount: int) -> list[Shares]:
+        """How much of a sale of A shares falls on each market, if the one that it names has too little."""
+        if way.side != "sell" or way.market not in EXCHANGES:
+            return []
+        parts = []
+        for held in sorted(
+            self._listed(way), key=lambda held: (held.market, held.product) != (way.market, way.product)
+        ):
+            if part := min(amount, held.value):
+                parts.append(held._replace(value=part))
+                amount -= part
+        return parts if len(parts) > 1 else []
+
+    def most(self, way: Way, day: date, until: date) -> int | None:
+        """In the currency of the trade, whose cash is needed `until` a day.
+
+        None: the holdings are not known, and the fund's type does not rule it out.
+        """
         if self.limits.held_on is None:
             return 0 if way.product == "stock" and not self._may_hold_shares() else None
         first = day.toordinal()
         if way.side == "borrow":
-            return self.limits.by_collateral(way.market, first, until.toordinal() if until else first + 1)
+            return self.limits.by_collateral(way.market, first, until.toordinal())
         if way.product == "bond":
-            return self.limits.free_bonds(way.market, first)
-        yuan, rate = sum(self._listed(way).values()), self.pricer.hkd_rate
+            # Selling a bond that would be repaid meanwhile raises nothing.
+            return self.limits.free_bonds(way.market, first, max(first, until.toordinal() - 1))
+        yuan, rate = sum(held.value for held in self._listed(way)), self.pricer.hkd_rate
         return yuan * RATE_ONE // rate if way.market == "HK" and rate else yuan
 
     def _may_hold_shares(self) -> bool:
@@ -69,5 +92,6 @@ class Means(NamedTuple):
     def has_any(self, way: Way) -> bool:
         """Bonds that are all pledged today may be free by a later day, so here it is enough to own some."""
         if self.limits.held_on is not None and way.product in ("bond", "repo"):
-            return way.market in self.limits.pools
-        return self.most(way, self.pricer.timing.as_of) != 0
+            return any(pool.market == way.market for pool in self.limits.pools)
+        today = self.pricer.timing.as_of
+        return self.most(way, today, today) != 0

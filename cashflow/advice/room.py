@@ -5,18 +5,38 @@ from __future__ import annotations
 from collections import defaultdict
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import polars as pl
 
 from cashflow.book.book import Book
+from cashflow.book.held_securities import DAYS
 from cashflow.core.money import PERCENT
 from cashflow.flows.ledger import Ledger
-from cashflow.ladder.borrowing import Limits, Loan, Pool
-from cashflow.ladder.renewal import FOR_GOOD
+from cashflow.ladder.borrowing import FOR_GOOD, Limits, Loan, Pool
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _RATE_BONDS = ("government", "policy_bank", "central_bank")
+
+
+class Shares(NamedTuple):
+    """Shares or listed funds of one market that are neither suspended nor pledged."""
+
+    market: str
+    product: str
+    value: int
+
+
+class _Facts(NamedTuple):
+    type: str | None
+    rolls_repo: str | None
+    open_from: date | None
+    open_to: date | None
+    nav: int | None
+    valued: date | None
+    total_assets: int | None
+    repo_borrowed: int | None
+    held_on: date | None
 
 
 class Room:
@@ -24,33 +44,33 @@ class Room:
         self._book, self._ledger, self._portfolio = book, ledger, portfolio
 
     def limits(self, fund: int) -> Limits:
-        kind, rolls, start, end, nav, valued, assets, repo, held_on = self._facts[fund]
-        period = (start.toordinal(), end.toordinal()) if start and end else None
+        facts = self._facts[fund]
+        start, end = facts.open_from, facts.open_to
         return Limits(
-            typed=kind is not None,
-            rolls=rolls == "yes",
-            nav=nav,
-            valued=(valued or self._book.as_of).toordinal(),
-            total_assets=assets,
-            repo_borrowed=repo,
-            open_period=period,
-            held_on=held_on and held_on.toordinal(),
-            pools=self._pools.get(fund, {}),
+            typed=facts.type is not None,
+            rolls=facts.rolls_repo == "yes",
+            nav=facts.nav,
+            valued=(facts.valued or self._book.as_of).toordinal(),
+            total_assets=facts.total_assets,
+            repo_borrowed=facts.repo_borrowed,
+            open_period=(start.toordinal(), end.toordinal()) if start and end else None,
+            held_on=facts.held_on.toordinal() if facts.held_on else None,
+            pools=self._pools.get(fund, ()),
             loans=self._loans.get(fund, ()),
         )
 
-    def saleable(self, fund: int) -> dict[tuple[str, str], int]:
-        """The value of its shares and listed funds that are not suspended, by market and product."""
-        return self._shares.get(fund, {})
+    def saleable(self, fund: int) -> list[Shares]:
+        return self._shares.get(fund, [])
 
     @cached_property
-    def _facts(self) -> list[tuple[Any, ...]]:
+    def _facts(self) -> list[_Facts]:
         book = self._book
         facts = book.funds["fund", "type", "rolls_repo", "open_from", "open_to"].hstack(
             book.valuations.current["nav", "valued", "total_assets", "repo_borrowed"]
         )
-        latest = book.held.latest if book.held else pl.DataFrame(schema={"fund": pl.UInt32, "date": pl.Date})
-        return facts.join(latest, on="fund", how="left", maintain_order="left").drop("fund").rows()
+        latest = book.held.latest if book.held else pl.DataFrame(schema=DAYS)
+        facts = facts.join(latest.rename({"date": "held_on"}), on="fund", how="left", maintain_order="left")
+        return list(map(_Facts._make, facts.select(_Facts._fields).iter_rows()))
 
     @cached_property
     def _loans(self) -> dict[int, list[Loan]]:
@@ -83,7 +103,7 @@ class Room:
         return pl.lit(percents.gather(self._book.funds["timing"].gather(funds)))
 
     @cached_property
-    def _pools(self) -> dict[int, dict[str, Pool]]:
+    def _pools(self) -> dict[int, list[Pool]]:
         if self._portfolio is None:
             return {}
         bonds = self._portfolio.filter((pl.col("maturity") > self._book.as_of).fill_null(True), product="bond")
@@ -101,32 +121,37 @@ class Room:
             .then(PERCENT)
             .otherwise(self._percents("collateral.credit_face", funds))
         )
+        maturity = pl.col("maturity")
+        matures = pl.when(maturity <= self._book.horizon.end).then(maturity.cast(pl.Int64) + _EPOCH).otherwise(FOR_GOOD)
         pools = (
             bonds.select(
                 "fund",
                 "market",
+                matures=matures,
                 worth=pl.when(tradable).then(face).otherwise(pledged) * ratio // PERCENT,
                 pledged=pledged * ratio // PERCENT,
                 most=face * weight // PERCENT * self._percents("collateral.exchange_limit", funds) // PERCENT,
                 free_value=pl.when(tradable, face > 0).then(pl.col("value") * (face - pledged) // face).otherwise(0),
                 assumed=pl.col("pledge_ratio").is_null(),
             )
-            .group_by("fund", "market")
+            .group_by("fund", "market", "matures")
             .agg(pl.sum("worth", "pledged", "most", "free_value"), pl.col("assumed").any())
-            .with_columns(most=pl.when(~interbank).then("most"))
+            .sort("fund", "market", "matures")
         )
-        found: dict[int, dict[str, Pool]] = defaultdict(dict)
-        for fund, market, *pool in pools.sort("fund", "market").select("fund", "market", *Pool._fields).iter_rows():
-            found[fund][market] = Pool(*pool)
+        found = defaultdict(list)
+        for fund, *pool in pools.select("fund", *Pool._fields).iter_rows():
+            found[fund].append(Pool(*pool))
         return found
 
     @cached_property
-    def _shares(self) -> dict[int, dict[tuple[str, str], int]]:
-        found: dict[int, dict[tuple[str, str], int]] = defaultdict(dict)
-        if self._portfolio is not None:
-            shares = self._portfolio.filter(pl.col("product") != "bond", pl.col("suspended").ne_missing("yes"))
-            free = pl.col("value") * (1 - (pl.col("pledged") / pl.col("quantity")).fill_null(0).fill_nan(0))
-            totals = shares.group_by("fund", "market", "product").agg(free.sum().floor().cast(pl.Int64))
-            for fund, market, product, value in totals.sort("fund", "market", "product").iter_rows():
-                found[fund][market, product] = value
+    def _shares(self) -> dict[int, list[Shares]]:
+        if self._portfolio is None:
+            return {}
+        shares = self._portfolio.filter(pl.col("product") != "bond", pl.col("suspended").ne_missing("yes"))
+        value, quantity, pledged = pl.col("value"), pl.col("quantity"), pl.col("pledged")
+        free = pl.when(pledged > 0).then(value.cast(pl.Int128) * (quantity - pledged) // quantity).otherwise(value)
+        totals = shares.group_by("fund", "market", "product").agg(value=free.sum()).filter(value > 0)
+        found = defaultdict(list)
+        for fund, *listed in totals.sort("fund", "market", "product").select("fund", *Shares._fields).iter_rows():
+            found[fund].append(Shares(*listed))
         return found

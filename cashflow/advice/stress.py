@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from cashflow.advice.funding import funding
+from cashflow.advice.room import Room
 from cashflow.book.book import Book
 from cashflow.core.clock import DAY, day_of, stamp, time_of
 from cashflow.core.errors import Invalid
@@ -63,12 +65,17 @@ def stressed(book: Book, flows: Ledger, scenario: Scenario) -> Ledger:
     return ledger
 
 
+def renewed(book: Book, ladder: Ladder, portfolio: pl.DataFrame | None) -> Ladder:
+    """With the routine renewals of the funds that roll their repo, which would otherwise hide what the stress does."""
+    return balances.supposing(ladder, funding(book, ladder, Room(book, ladder.ledger, portfolio), None).all_cash)
+
+
 def largest_redemptions(book: Book, ladder: Ladder) -> Iterator[int]:
     """For each fund, the most that could be redeemed today without taking any balance below zero."""
-    terms = book.funds.select("timing", "redemption_lag").rows()
+    lags = book.funds["redemption_lag"].to_list()
     for fund, cash in cash_states(book, ladder):
-        timing, lag = book.timings[terms[fund][0]], terms[fund][1]
-        route = timing.route(registrar_leg(timing, "redemption", book.as_of, lag))
+        timing = book.timing(fund)
+        route = timing.route(registrar_leg(timing, "redemption", book.as_of, lags[fund]))
 
         def paid(amount: int, route: Route = route) -> list[tuple[Route, int]]:
             return [(route, -amount)]

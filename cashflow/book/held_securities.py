@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -20,15 +20,23 @@ from cashflow.schema.securities import split_code
 DAYS = pl.Schema({"fund": pl.UInt32, "date": pl.Date})
 _PRODUCTS = ("stock", "fund", "bond")
 _ABOUT_A_BOND = ("bond_kind", "maturity")
+_IN_FULL = 100 * RATE_ONE  # The principal with which a bond is repaid at once.
+_BOND_MARKETS = ("SH", "SZ", "BJ", "IB")
 
 
 class Held(NamedTuple):
     rows: pl.DataFrame  # With `code`, by which securities are compared.
     days: pl.DataFrame  # Each fund and date whose holdings are known, be they none.
+    unread: Sequence[str]  # The valuation tables that leave their funds' holdings unknown.
 
     @property
     def latest(self) -> pl.DataFrame:
         return self.days.group_by("fund").agg(pl.max("date"))
+
+    @property
+    def current(self) -> pl.DataFrame:
+        """The rows of each fund's latest day."""
+        return self.rows.join(self.latest, on=["fund", "date"], how="semi", maintain_order="left")
 
 
 def with_codes(rows: pl.DataFrame, column: str = "security") -> pl.DataFrame:
@@ -48,12 +56,16 @@ def with_codes(rows: pl.DataFrame, column: str = "security") -> pl.DataFrame:
 
 def held(
     typed: pl.DataFrame,
-    tables: Iterable[tuple[int, Valued]],
+    tables: Sequence[tuple[int, Valued]],
+    schedule: pl.DataFrame | None,
     as_of: date,
     problems: Problems,
     code: Callable[[int], str],
 ) -> Held:
-    """Where both give a day, the `holdings` table stands: only it has pledges and maturities."""
+    """Where both give a day, the `holdings` table stands: only it has pledges and maturities.
+
+    Each fund's `tables` are in the order of their days. If the last has no holdings, the earlier ones do not stand in.
+    """
     typed = typed.filter(pl.col("date") <= as_of, pl.col("product").is_in(_PRODUCTS))
     _check(typed, problems, code)
     # 0.9 and 90 are the same ratio.
@@ -61,10 +73,12 @@ def held(
     typed = typed.with_columns(pledge_ratio=pl.when(ratio <= 2 * RATE_ONE).then(ratio * 100).otherwise(ratio))
     days = set(typed.select("fund", "date").unique().iter_rows())
     records = []
+    unread = {fund: last.source for fund, last in dict(tables).items() if last.parsed.holdings is None}
+    typed_funds = {fund for fund, _ in days}
     for fund, (source, day, parsed) in tables:
         from cashflow.feeds.valuation.packed_holdings import holdings_of
 
-        if (fund, day) not in days and (found := holdings_of(parsed)) is not None:
+        if fund not in unread and (fund, day) not in days and (found := holdings_of(parsed)) is not None:
             days.add((fund, day))
             records += [(fund, day, source, *holding) for holding in found]
     rows = with_codes(pl.concat([typed, _valued(records)], how="diagonal") if records else typed).drop("marked")
@@ -72,7 +86,20 @@ def held(
         securities = with_codes(typed).sort("date").group_by("market", "code")
         facts = securities.agg(pl.col(*_ABOUT_A_BOND, "pledge_ratio").drop_nulls().last())
         rows = rows.update(facts, on=["market", "code"])
-    return Held(rows, pl.DataFrame(sorted(days), DAYS, orient="row"))
+    rows = rows if schedule is None else _with_maturities(rows, schedule)
+    unknown = [source for fund, source in unread.items() if fund not in typed_funds]
+    return Held(rows, pl.DataFrame(sorted(days), DAYS, orient="row"), unknown)
+
+
+def _with_maturities(rows: pl.DataFrame, schedule: pl.DataFrame) -> pl.DataFrame:
+    """A valuation table gives no maturity, but the schedule has the day on which a bond is repaid in full."""
+    ends = schedule.filter(pl.col("principal") >= _IN_FULL)
+    here = ends.drop_nulls("market").select("code", "market", here="date")
+    anywhere = ends.filter(pl.col("market").is_null()).select("code", anywhere="date")
+    rows = rows.join(here, on=["code", "market"], how="left", maintain_order="left")
+    rows = rows.join(anywhere, on="code", how="left", maintain_order="left")
+    scheduled = pl.when(product="bond").then(pl.coalesce("here", "anywhere"))
+    return rows.with_columns(pl.col("maturity").fill_null(scheduled)).drop("here", "anywhere")
 
 
 def _valued(records: Sequence[tuple[object, ...]]) -> pl.DataFrame:
@@ -90,6 +117,25 @@ def _check(rows: pl.DataFrame, problems: Problems, code: Callable[[int], str]) -
     )
     pledged = pl.col("pledged") > pl.col("quantity").fill_null(0)
     report_rows(problems, rows.filter(pledged), lambda _: ("pledged", over), code)
+    if rows.is_empty():
+        return
+
+    # Read as it stands, a quantity in yuan would give a hundred times the coupons and the collateral.
+    in_yuan = Text(
+        "looks like the face value in yuan. Give it in units of 100 of face value, or leave it blank.",
+        "像是以元计的面值。请按张（每张面值 100 元）填写，或留空。",
+    )
+    at_one_yuan = (pl.col("value") * 100 / pl.col("quantity")).is_between(0.5, 2)
+    report_rows(problems, rows.filter(at_one_yuan, product="bond"), lambda _: ("quantity", in_yuan), code)
+
+    def elsewhere(row: dict[str, str]) -> tuple[str, Text]:
+        return "market", Text(
+            f'{row["market"]}, but the code "{clip(row["security"])}" says {row["marked"]}. Correct one of them.',
+            f"与证券代码“{clip(row['security'])}”标明的市场不符。请更正。",
+        )
+
+    marked = with_codes(rows.filter(product="bond")).filter(pl.col("marked").is_in(_BOND_MARKETS))
+    report_rows(problems, marked.filter(pl.col("marked") != pl.col("market")), elsewhere, code)
 
     def twice(row: dict[str, str]) -> tuple[str, Text]:
         return "security", Text(
@@ -113,4 +159,7 @@ def schedules(rows: pl.DataFrame, problems: Problems) -> pl.DataFrame:
     rows = rows.with_columns(pl.col(figures).fill_null(0)).unique([*key, *figures], keep="first", maintain_order=True)
     # Interest and principal may each have a row. Of two figures for either, the lesser counts.
     least = (pl.col(name).filter(pl.col(name) > 0).min().fill_null(0) for name in figures)
-    return rows.group_by(key, maintain_order=True).agg(*least, pl.first("source", "line"))
+    rows = rows.group_by(key, maintain_order=True).agg(*least, pl.first("source", "line"))
+    # A bond that is called early may keep its later rows.
+    repaid = pl.col("date").filter(pl.col("principal") >= _IN_FULL).min().over("code", "market")
+    return rows.filter((pl.col("date") <= repaid).fill_null(True))

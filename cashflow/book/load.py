@@ -179,7 +179,7 @@ class Loading:
         ]
         if not valued and tables["holdings"].is_empty():
             return None
-        return held(tables["holdings"], valued, self._as_of, self._problems, self._code)
+        return held(tables["holdings"], valued, tables.get("coupons"), self._as_of, self._problems, self._code)
 
     def _trades(self, context: Context, only: Sequence[str] | None = None) -> Iterator[Batch]:
         for batch in self._sources.batches(TRADES, context, only):

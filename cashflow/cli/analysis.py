@@ -63,7 +63,7 @@ def stress(
 
     压力测试：对比基准情景，列出新增的缺口。不指定情景则按赎回 10% 测算。
     """
-    from cashflow.advice.stress import Scenario, stress_records, stressed
+    from cashflow.advice.stress import Scenario, renewed, stress_records, stressed
     from cashflow.gather import gather_flows, open_book
     from cashflow.ladder import balances
     from cashflow.ladder.movements import drop_overflowing
@@ -83,6 +83,7 @@ def stress(
         drop_overflowing(opened, changed)
         flows._replace(ledger=changed).incomplete()
         under_stress = balances.build(opened, balances.completed(changed), run.corrections)
+        base, under_stress = (renewed(opened, ladder, run.portfolio) for ladder in (base, under_stress))
         records = list(stress_records(opened, base, under_stress))
     table = from_records("stress", opened.as_of, records)
     fund = funds_to_show(fund, opened.names)
@@ -93,5 +94,5 @@ def stress(
         common.say_json(shown.to_dicts())
     else:
         screen = common.new_screen(lang)
-        show_stress(screen, shown, scenario, everything)
+        show_stress(screen, shown, scenario, everything, assumes_renewal=base is not run.ladder)
         common.say(screen)

@@ -16,6 +16,7 @@ from cashflow.core.money import RATE_ONE, divide
 from cashflow.core.text import Text, clip
 from cashflow.flows.events import event_leg
 from cashflow.flows.ledger import ROW, Ledger
+from cashflow.flows.portfolio import brought_forward
 from cashflow.schema.securities import EXCHANGES
 from cashflow.terms.timing import Leg, Timing
 
@@ -44,21 +45,30 @@ class Stated(NamedTuple):
 
 
 class Coupons(NamedTuple):
-    past: pl.DataFrame  # Those that earlier holdings give. They may explain a gap, and count for nothing else.
+    past: pl.DataFrame  # Those up to the latest holdings. They may explain a gap, and count for nothing else.
     notes: list[Text]
 
 
-def add_coupons(book: Book, ledger: Ledger, portfolio: pl.DataFrame, held: Held) -> Coupons:
-    bonds = _bonds(portfolio, held)
+def add_coupons(book: Book, ledger: Ledger, held: Held, later: pl.DataFrame, portfolio: pl.DataFrame) -> Coupons:
+    """`portfolio` is the latest holdings, brought forward by the `later` trades."""
     first = min(ledger.tie_day.cast(pl.Date).unique()) - timedelta(10)
     schedule = book.tables["coupons"].filter(pl.col("date").is_between(first, book.horizon.end))
-    due = bonds.join(schedule.rename({"market": "its_market"}), on="code").filter(
-        pl.col("date") > pl.col("held_on"), (pl.col("date") <= pl.col("until")).fill_null(True)
+    schedule = schedule.rename({"market": "its_market"})
+    # Holdings of the as-of date may be the morning's, so that day's coupons are still to come.
+    days = held.days.with_columns(held_on=pl.col("date").clip(upper_bound=book.as_of - timedelta(1)))
+    since = days.group_by("fund").agg(pl.max("held_on"))
+    coming = _coming(held, later, portfolio, schedule).join(since, on="fund").filter(pl.col("date") > pl.col("held_on"))
+    due = pl.concat(
+        [
+            coming.drop("held_on").with_columns(current=True),
+            _past(held, days, schedule).with_columns(current=False),
+        ],
+        how="diagonal",
     )
     # A code with no market is believed only if the fund holds it in one market, and no row names that one.
     exact = pl.col("its_market") == pl.col("market")
     alone = (pl.col("market").n_unique().over("fund", "code") == 1) & ~exact.any().over("fund", "code", "date")
-    unclear = due.filter(
+    unclear = due.filter("current").filter(
         pl.col("quantity").is_null()
         | (pl.col("its_market").is_null() & (pl.col("market").n_unique().over("fund", "code") > 1))
     )
@@ -69,11 +79,10 @@ def add_coupons(book: Book, ledger: Ledger, portfolio: pl.DataFrame, held: Held)
             for n in ("interest", "principal")
         ),
         day="date",
-        current=pl.col("until").is_null(),
     )
     payments = defaultdict(list)
-    for row in due.sort("fund", "day", "code").select(Payment._fields).iter_rows():
-        payments[row[0]].append(Payment(*row))
+    for payment in map(Payment._make, due.sort("fund", "day", "code", "market").select(Payment._fields).iter_rows()):
+        payments[payment.fund].append(payment)
     stated, timings = _stated(book), book.funds["timing"].to_list()
     rows: dict[bool, list[dict[str, object]]] = {True: [], False: []}
     for fund, own in payments.items():
@@ -93,18 +102,45 @@ def add_coupons(book: Book, ledger: Ledger, portfolio: pl.DataFrame, held: Held)
     return Coupons(pl.DataFrame(rows[False], schema=ROW), [note] * bool(named))
 
 
-def _bonds(portfolio: pl.DataFrame, held: Held) -> pl.DataFrame:
-    """Each day's holdings speak `until` the next day that has any. The latest speak from then on."""
-    days = held.days.sort("fund", "date").with_columns(until=pl.col("date").shift(-1).over("fund"))
-    earlier = held.rows.join(held.latest, on=["fund", "date"], how="anti")
-    return (
-        pl.concat([earlier, portfolio], how="diagonal")
-        .filter(product="bond")
-        .group_by("fund", "date", "market", "code")
-        .agg(pl.first("security"), quantity=pl.when(pl.col("quantity").is_not_null().any()).then(pl.sum("quantity")))
-        .join(days, on=["fund", "date"])
-        .rename({"date": "held_on"})
+def _bonds(rows: pl.DataFrame, *apart: str) -> pl.DataFrame:
+    """A row for each fund and bond."""
+    quantity = pl.when(pl.col("quantity").is_not_null().any()).then(pl.sum("quantity"))
+    bonds = rows.filter(product="bond").group_by("fund", "market", "code", *apart)
+    return bonds.agg(pl.first("security"), quantity=quantity)
+
+
+def _coming(held: Held, later: pl.DataFrame, portfolio: pl.DataFrame, schedule: pl.DataFrame) -> pl.DataFrame:
+    """Each payment, with the quantity that is held on its day. A trade after that day does not change it."""
+    # A sale loses the coupon of its own day, and a purchase does not gain it.
+    trades = later.filter(pl.col("usable") | ~pl.col("paying"), product="bond")
+    trades = trades.with_columns(tells_from=pl.col("traded") + pl.duration(days=pl.col("paying").cast(pl.Int8)))
+    due = _bonds(portfolio).join(schedule, on="code")
+    if trades.is_empty():
+        return due
+    last = trades.group_by("fund").agg(pl.max("tells_from"))
+    ever_held = pl.concat([held.current["fund", "date", "code"], portfolio["fund", "date", "code"]]).unique()
+    early = ever_held.join(last, on="fund").join(schedule.select("code", day="date"), on="code")
+    early = early.filter(pl.col("day") >= pl.col("date"), pl.col("day") < pl.col("tells_from"))
+    parts = [due.join(early, left_on=["fund", "date"], right_on=["fund", "day"], how="anti")]
+    for day in early["day"].unique().sort():
+        own = pl.col("fund").is_in(early.filter(day=day)["fund"].implode())
+        theirs = held._replace(rows=held.rows.filter(own, product="bond"))
+        then = brought_forward(theirs, trades.filter(own, pl.col("tells_from") <= day))
+        parts.append(_bonds(then).join(schedule.filter(date=day), on="code"))
+    return pl.concat(parts)
+
+
+def _past(held: Held, days: pl.DataFrame, schedule: pl.DataFrame) -> pl.DataFrame:
+    """Each payment up to a fund's latest holdings, by those before it. Before the first, those are the best guess."""
+    spans = days.sort("fund", "date").select(
+        "fund",
+        "date",
+        after=pl.when(pl.col("fund").is_first_distinct()).then(date.min).otherwise("held_on"),
+        until=pl.col("held_on").shift(-1).over("fund").fill_null(pl.col("held_on")),
     )
+    bonds = _bonds(held.rows, "date").join(spans, on=["fund", "date"]).drop("date")
+    due = bonds.join(schedule, on="code").filter(pl.col("date").is_between("after", "until", closed="right"))
+    return due.drop("after", "until")
 
 
 def _leg(timing: Timing, payment: Payment, kind: str) -> Leg:
@@ -116,12 +152,14 @@ def _leg(timing: Timing, payment: Payment, kind: str) -> Leg:
 
 def _stated(book: Book) -> dict[int, list[Stated]]:
     """A cancelled or overdue row speaks for its coupon too: it says that the cash is not coming."""
-    parts = [book.tables["events"].select("fund", "kind", "amount", "date", about="note")]
+    events, is_stated = book.tables["events"], pl.col("kind").is_in(_STATED)
+    unnamed_receipt = (pl.col("kind") == "other") & (pl.col("amount") > 0)
+    parts = [events.filter(is_stated | unnamed_receipt).select("fund", "amount", "date", about="note")]
     if "clearing" in book.tables:
         day = pl.coalesce("settles", "cleared").alias("date")
-        parts.append(book.tables["clearing"].select("fund", "kind", "amount", day, about="security"))
+        parts.append(book.tables["clearing"].filter(is_stated).select("fund", "amount", day, about="security"))
     stated = defaultdict(list)
-    for fund, _, amount, day, about in pl.concat(parts).filter(pl.col("kind").is_in(_STATED)).drop_nulls("date").rows():
+    for fund, amount, day, about in pl.concat(parts).drop_nulls("date").rows():
         stated[fund].append(Stated(day, abs(amount), about or ""))
     return stated
 

@@ -28,11 +28,13 @@ class Fills(NamedTuple):
     counted: dict[int, list[Lot]]  # By fund: what the ledger was given, which the check must not count again.
     past: pl.DataFrame  # Rows whose day has gone. The book does not vouch for them, but they may explain a gap.
     findings: list[Finding]
+    portions: list[tuple[int, Portion]]  # Each with its fund.
 
 
 def add_fills(book: Book, ledger: Ledger, holds: Sequence[Hold], booked: ByFund) -> Fills:
     pricers = [Pricer(timing, book.settings.hkd_rate) for timing in book.timings]
     counted, rows, past, findings = {}, list[dict[str, object]](), list[dict[str, object]](), []
+    filled: list[tuple[int, Portion]] = []
     for fund, own in _by_fund(book, holds):
         timing, portions = book.funds["timing"][fund], []
         for hold, in_book in Matching(booked.of(fund), book.as_of).update(own):
@@ -50,8 +52,9 @@ def add_fills(book: Book, ledger: Ledger, holds: Sequence[Hold], booked: ByFund)
             if pending and hold.day < book.as_of:
                 findings.append(_unbooked(book, fund, hold, amount))
         counted[fund] = list(lots(portions, pricers[timing]))
+        filled += [(fund, portion) for portion in portions]
     ledger.add(pl.DataFrame(rows, schema=ROW))
-    return Fills(counted, pl.DataFrame(past, schema=ROW), findings)
+    return Fills(counted, pl.DataFrame(past, schema=ROW), findings, filled)
 
 
 def _by_fund(book: Book, holds: Sequence[Hold]) -> Iterator[tuple[int, list[Hold]]]:

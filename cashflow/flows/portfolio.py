@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
@@ -9,7 +10,9 @@ import polars as pl
 from cashflow.book.book import Book
 from cashflow.book.held_securities import Held, with_codes
 from cashflow.core.money import RATE_ONE
+from cashflow.flows.held import Portion
 from cashflow.flows.ledger import Ledger
+from cashflow.schema.securities import EXCHANGES
 
 _LATER: dict[str, Any] = {
     "fund": pl.UInt32,
@@ -25,7 +28,11 @@ _LATER: dict[str, Any] = {
     "line": pl.UInt32,
 }
 _SECURITY = ["fund", "market", "code"]
-_HELD = pl.col("product").is_in(["stock", "fund", "bond"])
+_PRODUCTS = ("stock", "fund", "bond")
+_HELD = pl.col("product").is_in(_PRODUCTS)
+_TRADABLE = pl.col("suspended").ne_missing("yes")
+# The part of a holding that is neither suspended nor pledged.
+_FREE = _TRADABLE * (1 - (pl.col("pledged") / pl.col("quantity")).fill_nan(0).fill_null(0))
 
 
 class LaterTrades:
@@ -72,7 +79,7 @@ class LaterTrades:
 
 def brought_forward(held: Held, later: pl.DataFrame) -> pl.DataFrame:
     """A sale takes away at once. A purchase adds only once it could be sold."""
-    rows = held.rows.join(held.latest, on=["fund", "date"], how="semi", maintain_order="left")
+    rows = held.current
     if later.is_empty():
         return rows
     unit = rows.group_by(_SECURITY).agg(price=pl.sum("value") / pl.sum("quantity").replace(0, None))
@@ -99,22 +106,61 @@ def brought_forward(held: Held, later: pl.DataFrame) -> pl.DataFrame:
     return _less_sales(rows, later.filter(~pl.col("paying")))
 
 
+def less_fills(book: Book, portfolio: pl.DataFrame, filled: Iterable[tuple[int, Portion]]) -> pl.DataFrame:
+    """A sale that is filled has gone, though the book does not have it yet."""
+    sales = []
+    for fund, (hold, amount, _) in filled:
+        order, shape = hold.order, hold.order.shape
+        if shape.side == "sell" and shape.product in _PRODUCTS:
+            rate = (order.fx_rate or hold.hkd_rate or RATE_ONE) if shape.market == "HK" else RATE_ONE
+            sale = {"fund": fund, "market": shape.market, "product": shape.product, "traded": hold.day}
+            sales.append(sale | {"security": order.security, "yuan": amount * rate // RATE_ONE})
+    if not sales or not book.held:
+        return portfolio
+    rows = pl.DataFrame(sales, _LATER).join(book.held.latest, on="fund")
+    later = (pl.col("traded") > pl.col("date")) | (pl.col("traded") >= book.as_of)
+    return _less_sales(portfolio, with_codes(rows.filter(later)))
+
+
 def _less_sales(rows: pl.DataFrame, sales: pl.DataFrame) -> pl.DataFrame:
-    """A sale that names no security is taken, in proportion, from all that it could have been."""
-    size, value = pl.col("sold_size") / pl.sum("quantity").over(_SECURITY), pl.sum("value").over(_SECURITY)
-    share = pl.when(size.is_finite() & (size > 0)).then(size).otherwise(pl.col("sold") / value)
-    rows = _less(rows, sales, _SECURITY, share)
-    kind, tradable = ["fund", "market", "product"], pl.col("suspended").ne_missing("yes")
-    share = pl.when(tradable).then(pl.col("sold") / pl.col("value").filter(tradable).sum().over(kind))
-    rows = _less(rows, sales.filter(pl.col("code").is_null()), kind, share)
-    rows = rows.with_columns(pl.col("pledged").clip(upper_bound=pl.col("quantity")))
+    named, unnamed = sales.drop_nulls("code"), sales.filter(pl.col("code").is_null())
+    if named.height:
+        sold = named.group_by(_SECURITY).agg(
+            sold=pl.sum("yuan"), sold_size=pl.when(~pl.col("size").has_nulls()).then(pl.sum("size"))
+        )
+        by_size = pl.col("sold_size") / pl.sum("quantity").over(_SECURITY)
+        by_value = pl.col("sold") / pl.sum("value").over(_SECURITY)
+        share = pl.when(by_size.is_finite() & (by_size > 0)).then(by_size).otherwise(by_value)
+        rows = _less(rows.join(sold, on=_SECURITY, how="left", maintain_order="left"), share).drop("sold", "sold_size")
+    if unnamed.height:
+        rows = _less_unnamed(rows, unnamed)
     return rows.filter((pl.col("value") > 0) | (pl.col("quantity") > 0))
 
 
-def _less(rows: pl.DataFrame, sales: pl.DataFrame, key: list[str], share: pl.Expr) -> pl.DataFrame:
-    if sales.is_empty():
+def _less_unnamed(rows: pl.DataFrame, sales: pl.DataFrame) -> pl.DataFrame:
+    """A sale that names no security is taken, in proportion, from what is free in its market.
+
+    If that is too little, the rest comes from all else that it could have been: one row may stand for the shares and
+    ETFs of every exchange, as a cure does.
+    """
+    kind, wider = ["fund", "market", "product"], ["fund", "family"]
+    on_exchange = pl.col("market").is_in(EXCHANGES) & (pl.col("product") != "bond")
+    family = pl.when(on_exchange).then(pl.lit("shares")).otherwise(pl.col("market") + pl.col("product"))
+    free = rows.group_by(kind).agg(free=(pl.col("value") * _FREE).sum())
+    sold = sales.group_by(kind).agg(sold=pl.sum("yuan")).join(free, on=kind, how="left")
+    own = sold.select(*kind, share=(pl.col("sold") / pl.col("free")).clip(0, 1))
+    rows = _less(rows.join(own, on=kind, how="left", maintain_order="left"), pl.col("share") * _FREE).drop("share")
+
+    rest = (pl.col("sold") - pl.col("free").fill_null(0)).clip(lower_bound=0)
+    rests = sold.group_by("fund", family=family).agg(rest=rest.sum()).filter(pl.col("rest") > 0)
+    if rests.is_empty():
         return rows
-    totals = sales.group_by(key).agg(sold=pl.sum("yuan"), sold_size=pl.sum("size"))
-    rows = rows.join(totals, on=key, how="left", maintain_order="left")
+    rows = rows.with_columns(family=family).join(rests, on=wider, how="left", maintain_order="left")
+    share = _TRADABLE * pl.col("rest") / pl.col("value").filter(_TRADABLE).sum().over(wider)
+    return _less(rows, share).drop("family", "rest")
+
+
+def _less(rows: pl.DataFrame, share: pl.Expr) -> pl.DataFrame:
     kept = (1 - share.fill_null(0).fill_nan(0)).clip(0, 1)
-    return rows.with_columns((pl.col("value", "quantity") * kept).round().cast(pl.Int64)).drop("sold", "sold_size")
+    rows = rows.with_columns((pl.col("value", "quantity") * kept).round().cast(pl.Int64))
+    return rows.with_columns(pl.col("pledged").clip(upper_bound=pl.col("quantity")))

@@ -12,18 +12,20 @@ import polars as pl
 
 from cashflow.book.book import Book
 from cashflow.core.clock import month_start
+from cashflow.core.text import Text, clip
 from cashflow.flows.events import event_leg
 from cashflow.flows.ledger import ROW, Ledger
-from cashflow.terms.timing import Timing
 
 _FALLEN = 90  # A payable that has fallen by so many percent of a figure has paid it. The rest has accrued since.
 _DOUBT = 25  # The percent by which a figure from before the period's end may be out.
+_PAID_WITHIN = 11  # Working days of the month. They reach the 15th, and cover the commission's ten.
 
 
 class Payable(NamedTuple):
     kind: str
     column: str
     months: int  # Of each period.
+    name: Text
 
 
 class Figure(NamedTuple):
@@ -33,33 +35,57 @@ class Figure(NamedTuple):
     line: int
 
 
-PAYABLES = (Payable("vat", "vat_payable", 1), Payable("commission", "commission_payable", 3))
+PAYABLES = (
+    Payable("vat", "vat_payable", 1, Text("VAT", "增值税")),
+    Payable("commission", "commission_payable", 3, Text("commission", "佣金")),
+)
 
 
-def add_taxes(book: Book, ledger: Ledger) -> None:
+class Owed(NamedTuple):
+    month: date  # The first day of the month of payment.
+    figure: Figure
+    gone: date | None  # The day by which a later table shows it paid.
+
+
+def add_taxes(book: Book, ledger: Ledger) -> list[Text]:
     valued = book.tables["valuations"]
     if all(valued[payable.column].null_count() == valued.height for payable in PAYABLES):
-        return
+        return []
     valued = valued.filter(pl.col("class").is_null(), pl.col("date") < book.as_of).sort("date")
     events = book.tables["events"].filter(pl.col("status").ne_missing("cancelled"))
     typed = set(events.select("fund", "kind", pl.col("date").dt.month_start()).iter_rows())
-    timings, rows = book.funds["timing"].to_list(), []
+    this_month, rows, notes = month_start(book.as_of), [], []
     for payable in PAYABLES:
-        figures = defaultdict(list)
+        figures, unknown = defaultdict(list), []
         for fund, *cells in valued.drop_nulls(payable.column)["fund", "date", payable.column, "source", "line"].rows():
             figures[fund].append(Figure(*cells))
         for fund, own in figures.items():
-            timing = book.timings[timings[fund]]
-            for month, figure, gone in _owed(book, payable, own):
-                if figure.amount > 0 and (fund, payable.kind, month) not in typed:
-                    rows.append(
-                        {"fund": fund, **_flow(ledger, timings[fund], timing, payable.kind, month, figure, gone)}
-                    )
+            for owed in _owed(book, payable, own):
+                if owed.figure.amount > 0 and (fund, payable.kind, owed.month) not in typed:
+                    rows.append(_flow(book, ledger, fund, payable.kind, owed))
+            if own[0].day >= this_month and own[-1].amount > 0 and (fund, payable.kind, this_month) not in typed:
+                unknown.append(fund)
+        if unknown and _is_being_paid(book, payable):
+            notes.append(_no_figure(book, payable, unknown))
     ledger.add(pl.DataFrame(rows, schema=ROW))
+    return notes
 
 
-def _owed(book: Book, payable: Payable, figures: list[Figure]) -> Iterator[tuple[date, Figure, date | None]]:
-    """Each month of payment, with what is paid in it, and the day by which a table shows it gone."""
+def _is_being_paid(book: Book, payable: Payable) -> bool:
+    last = book.calendars.interbank.shift(month_start(book.as_of) - timedelta(1), _PAID_WITHIN)
+    return (book.as_of.month - 1) % payable.months == 0 and book.as_of <= last
+
+
+def _no_figure(book: Book, payable: Payable, funds: list[int]) -> Text:
+    named, eve = clip(", ".join(sorted(map(book.code, funds)))), month_start(book.as_of) - timedelta(1)
+    return Text(
+        f"No {payable.name.en} is counted this month for {named}: there is no valuation of {eve:%Y-%m} to give it. "
+        "Add the month's last, or put the payment in events.",
+        f"未计入 {named} 本月应付的{payable.name.zh}：缺少 {eve:%Y-%m} 的估值。请补上月末估值表，或填入其他收支表。",
+    )
+
+
+def _owed(book: Book, payable: Payable, figures: list[Figure]) -> Iterator[Owed]:
     month, unpaid = month_start(book.as_of, -1), 0
     while month <= book.horizon.end:
         since = month_start(month, -payable.months)
@@ -67,30 +93,39 @@ def _owed(book: Book, payable: Payable, figures: list[Figure]) -> Iterator[tuple
         if (month.month - 1) % payable.months == 0 and own:
             # While the period runs, its payable may still hold the last one's.
             figure = own[-1]._replace(amount=own[-1].amount - unpaid) if month > book.as_of else own[-1]
-            later = [own[-1], *(f for f in figures if f.day >= month)]
-            falls = (
-                after for before, after in pairwise(later) if _fell(max(before.amount, figure.amount), after, figure)
-            )
-            gone = next((after.day for after in falls), None)
+            gone = _gone(figure.amount, [own[-1], *(later for later in figures if later.day >= month)])
             unpaid = 0 if gone or month < month_start(book.as_of) else figure.amount
-            yield month, figure, gone
+            yield Owed(month, figure, gone)
         month = month_start(month, 1)
 
 
-def _fell(before: int, after: Figure, figure: Figure) -> bool:
-    return (before - after.amount) * 100 >= figure.amount * _FALLEN
+def _gone(amount: int, figures: list[Figure]) -> date | None:
+    """The first day on which the payable has fallen by that amount."""
+    for before, after in pairwise(figures):
+        if (max(before.amount, amount) - after.amount) * 100 >= amount * _FALLEN:
+            return after.day
+    return None
 
 
-def _flow(
-    ledger: Ledger, number: int, timing: Timing, kind: str, month: date, figure: Figure, gone: date | None
-) -> dict[str, object]:
-    """One that has gone is kept on its day, so that the tie-out expects it."""
+def _flow(book: Book, ledger: Ledger, fund: int, kind: str, owed: Owed) -> dict[str, object]:
+    """One that has gone is kept, so that the tie-out expects it."""
+    (month, figure, gone), timing = owed, book.timing(fund)
     eve = month - timedelta(1)
     leg = event_leg(timing, kind, month, paying=True)._replace(traded=eve)
     first, last = timing.window(leg) or (leg.base, leg.base)
     if gone is None and first <= timing.as_of <= last:
         leg = leg._replace(base=timing.as_of)
+    elif gone and gone > book.funds["balance_date"][fund]:  # The balance is older, and may still hold the cash.
+        leg = leg._replace(base=timing.calendars.interbank.next_or_same(gone))
     final = figure.day >= timing.calendars.exchange.shift(month, -1)
-    doubt = figure.amount * (1 if final else _DOUBT) // 100
-    flow = {"leg": ledger.leg(number, leg), "amount": -figure.amount, "principal": figure.amount, "doubt": doubt}
-    return flow | {"estimated": True, "ref": f"{eve:%Y-%m}", "source": figure.source, "line": figure.line}
+    return {
+        "fund": fund,
+        "leg": ledger.leg(book.funds["timing"][fund], leg),
+        "amount": -figure.amount,
+        "principal": figure.amount,
+        "doubt": figure.amount * (1 if final else _DOUBT) // 100,
+        "estimated": True,
+        "ref": f"{eve:%Y-%m}",
+        "source": figure.source,
+        "line": figure.line,
+    }

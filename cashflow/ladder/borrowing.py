@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
 from cashflow.core.money import percent_of
 from cashflow.terms.timing import Timing
+
+FOR_GOOD = date.max.toordinal()  # As a maturity: not within the horizon. A renewed borrowing is rolled on so long.
 
 
 class Loan(NamedTuple):
@@ -22,16 +24,15 @@ class Loan(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """The bonds of one market, as collateral."""
+    """Bonds of one market, as collateral."""
 
+    market: str
+    matures: int
     worth: int  # What can be borrowed against all of them, pledged or free.
     pledged: int  # The same, of those that the holdings show as pledged.
-    most: int | None  # The exchange's own limit on borrowing against them.
+    most: int  # The exchanges' own limit on borrowing against them.
     free_value: int
     assumed: bool  # Some pledge ratio is the profile's.
-
-
-_NO_BONDS = Pool(0, 0, None, 0, False)
 
 
 class Limits(NamedTuple):
@@ -43,14 +44,13 @@ class Limits(NamedTuple):
     repo_borrowed: int | None  # By the accountant, on that day.
     open_period: Sequence[int] | None
     held_on: int | None  # The day of the holdings. None: they are not known.
-    pools: Mapping[str, Pool]
+    pools: Sequence[Pool]
     loans: Sequence[Loan]
 
     @staticmethod
     def from_json(stored: Sequence[Any]) -> Limits:
         raw = Limits(*stored)
-        pools = {market: Pool(*pool) for market, pool in raw.pools.items()}
-        return raw._replace(pools=pools, loans=[Loan(*loan) for loan in raw.loans])
+        return raw._replace(pools=[Pool(*pool) for pool in raw.pools], loans=[Loan(*loan) for loan in raw.loans])
 
     def with_loans(self, loans: Iterable[Loan]) -> Limits:
         return self._replace(loans=[*self.loans, *loans])
@@ -58,7 +58,22 @@ class Limits(NamedTuple):
     def borrowed(self, day: int, market: str | None = None) -> int:
         return sum(n.principal for n in self.loans if n.opened <= day < n.matures and market in (None, n.market))
 
-    def _unbooked(self) -> int:
+    def pool(self, market: str, day: int) -> Pool:
+        """That market's bonds that are still there after that day."""
+        left = [pool for pool in self.pools if pool.market == market and pool.matures > day]
+        if len(left) == 1:
+            return left[0]
+        return Pool(
+            market,
+            FOR_GOOD,
+            worth=sum(pool.worth for pool in left),
+            pledged=sum(pool.pledged for pool in left),
+            most=sum(pool.most for pool in left),
+            free_value=sum(pool.free_value for pool in left),
+            assumed=any(pool.assumed for pool in left),
+        )
+
+    def unbooked(self) -> int:
         """What the accountant shows as borrowed, and the book does not. It is taken to be still outstanding."""
         return max((self.repo_borrowed or 0) - self.borrowed(self.valued), 0)
 
@@ -71,7 +86,7 @@ class Limits(NamedTuple):
         """None without a valuation."""
         if self.nav is None:
             return None
-        unbooked, rooms = self._unbooked(), []
+        unbooked, rooms = self.unbooked(), []
         unborrowed = self.total_assets - self.borrowed(self.valued) if self.total_assets else self.nav + unbooked
         for day in self._days(opens, matures):
             when, out = date.fromordinal(day), self.borrowed(day)
@@ -89,20 +104,29 @@ class Limits(NamedTuple):
         """None without holdings. Borrowing has used up collateral, even where the holdings show no pledge."""
         if self.held_on is None:
             return None
-        pool = self.pools.get(market, _NO_BONDS)
-        out = max(self.borrowed(day, market) for day in self._days(opens, matures)) + self._unbooked()
-        room = pool.worth - out - max(pool.pledged - self.borrowed(self.held_on, market) - self._unbooked(), 0)
-        return max(room if pool.most is None else min(room, pool.most - out), 0)
+        # A bond must outlast the loan that it secures. One that is rolled can change its bonds as it goes.
+        pool = self.pool(market, opens if matures == FOR_GOOD else matures)
+        out = max(self.borrowed(day, market) for day in self._days(opens, matures)) + self.unbooked()
+        room = pool.worth - out - self._pledged_beyond_loans(pool, self.held_on)
+        return max(room if market == "IB" else min(room, pool.most - out), 0)
+
+    def _pledged_beyond_loans(self, pool: Pool, held_on: int) -> int:
+        """Pledges that the loans of the holdings' day do not account for. No repayment is known to free them."""
+        return max(pool.pledged - self.borrowed(held_on, pool.market) - self.unbooked(), 0)
 
     def room(self, timing: Timing, market: str, opens: int, matures: int) -> int | None:
         """None if no limit at all could be judged."""
         rooms = self.by_rules(timing, market, opens, matures), self.by_collateral(market, opens, matures)
         return min((room for room in rooms if room is not None), default=None)
 
-    def free_bonds(self, market: str, day: int) -> int:
-        """The value of those that no borrowing needs."""
-        pool = self.pools.get(market, _NO_BONDS)
+    def free_bonds(self, market: str, day: int, kept_until: int) -> int | None:
+        """The value of those that no borrowing needs on that day, and that outlast `kept_until`."""
+        if self.held_on is None:
+            return None
+        pool = self.pool(market, kept_until)
         free = pool.worth - pool.pledged
-        needed = self.borrowed(day, market) + self._unbooked()
-        unrecorded = max(needed - min(pool.pledged, self.borrowed(self.held_on or day, market) + self._unbooked()), 0)
-        return pool.free_value * max(free - unrecorded, 0) // free if free else pool.free_value * (not unrecorded)
+        recorded = pool.pledged - self._pledged_beyond_loans(pool, self.held_on)
+        unrecorded = max(self.borrowed(day, market) + self.unbooked() - recorded, 0)
+        if not unrecorded:
+            return pool.free_value
+        return pool.free_value * (free - unrecorded) // free if free > unrecorded else 0

@@ -83,34 +83,40 @@ def _below(floor: Floor, fund: int, day: date, amount: int) -> Text:
     )
 
 
-def _bond_days(book: Book, closes: pl.DataFrame, portfolio: pl.DataFrame) -> pl.DataFrame:
-    """Each bond on each day that it is still held, with `counts`: whether the floor takes it for cash."""
+def _with_terms(book: Book, holdings: pl.DataFrame) -> pl.DataFrame:
+    """The bonds, with `eligible`: of a kind that the floor takes, if it is due within `months`, or at any time if 0."""
     rules = [timing.rule("fund.floor_bonds") for timing in book.timings]
     terms = pl.DataFrame(
         {"kinds": [list(rule.bonds) for rule in rules], "months": [rule.months for rule in rules]},
         {"kinds": pl.List(pl.String), "months": pl.Int64},
     )
-    bonds = portfolio.filter(pl.col("bond_kind").is_not_null() | pl.col("maturity").is_not_null(), product="bond")
+    bonds = holdings.filter(pl.col("bond_kind").is_not_null() | pl.col("maturity").is_not_null(), product="bond")
     bonds = bonds.select("fund", "value", "bond_kind", "maturity")
     bonds = bonds.hstack(terms[book.funds["timing"].gather(bonds["fund"])])
-    bonds = bonds.with_columns(eligible=pl.col("kinds").list.contains(pl.col("bond_kind")).fill_null(False)).drop(
-        "kinds"
-    )
-    bonds = bonds.filter(pl.col("eligible") | pl.col("maturity").is_not_null())
+    eligible = pl.col("kinds").list.contains(pl.col("bond_kind")).fill_null(False)
+    return bonds.with_columns(eligible=eligible).drop("kinds")
+
+
+def _bond_days(closes: pl.DataFrame, bonds: pl.DataFrame) -> pl.DataFrame:
+    """Each bond on each day that it is still held, with `counts`: whether the floor takes it for cash."""
     short = pl.col("maturity") <= pl.col("date").dt.offset_by(pl.format("{}mo", "months"))
     rows = closes.select(_DAY).join(bonds, on="fund").filter((pl.col("maturity") > pl.col("date")).fill_null(True))
-    return rows.with_columns(counts=pl.when("eligible").then((pl.col("months") == 0) | short).otherwise(False))
+    return rows.with_columns(counts=(pl.col("eligible") & ((pl.col("months") == 0) | short)).fill_null(False))
 
 
 def _with_bonds(book: Book, closes: pl.DataFrame, portfolio: pl.DataFrame | None) -> pl.DataFrame:
     """The holdings decide where they give each such bond's term. Otherwise the valuation's figure may be more."""
     stated = pl.col("short_gov_bonds").fill_null(0)
-    if portfolio is None:
+    if portfolio is None or book.held is None:
         return closes.with_columns(bonds=stated)
-    days = _bond_days(book, closes, portfolio).filter("eligible").group_by(_DAY)
-    held = days.agg(held=pl.col("value").filter("counts").sum(), whole=~pl.col("counts").has_nulls())
-    closes = closes.join(held, on=_DAY, how="left", maintain_order="left")
-    return closes.with_columns(bonds=pl.when("whole").then("held").otherwise(pl.max_horizontal("held", stated)))
+    days = _bond_days(closes, _with_terms(book, portfolio).filter("eligible"))
+    held = days.filter("counts").group_by(_DAY).agg(held=pl.sum("value"))
+    # Those that have since been sold or repaid are asked too, since the valuation's figure still has them.
+    term_known = (pl.col("months") == 0) | pl.col("maturity").is_not_null()
+    known = _with_terms(book, book.held.current).filter("eligible").group_by("fund").agg(decide=term_known.all())
+    closes = closes.join(held, on=_DAY, how="left", maintain_order="left").with_columns(pl.col("held").fill_null(0))
+    closes = closes.join(known, on="fund", how="left", maintain_order="left")
+    return closes.with_columns(bonds=pl.when("decide").then("held").otherwise(pl.max_horizontal("held", stated)))
 
 
 def _liquid_percents(book: Book) -> pl.Series:
@@ -155,8 +161,8 @@ def _with_maturing(book: Book, ledger: Ledger, closes: pl.DataFrame, portfolio: 
         ahead.join(loans, on="fund").filter(out, pl.col("base") <= pl.col("soon")).select(*_DAY, maturing="principal")
     ]
     if portfolio is not None:
-        bonds = _bond_days(book, closes, portfolio).join(ahead, on=_DAY)
-        bonds = bonds.filter(~pl.col("counts").fill_null(False), pl.col("maturity") <= pl.col("soon"))
+        bonds = _bond_days(closes, _with_terms(book, portfolio).drop_nulls("maturity")).join(ahead, on=_DAY)
+        bonds = bonds.filter(~pl.col("counts"), pl.col("maturity") <= pl.col("soon"))
         parts.append(bonds.select(*_DAY, maturing="value"))
     maturing = pl.concat(parts, how="vertical_relaxed").group_by(_DAY).agg(pl.sum("maturing").cast(pl.Int64))
     return closes.join(maturing, on=_DAY, how="left", maintain_order="left").with_columns(

@@ -7,10 +7,8 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import NamedTuple
 
-from cashflow.ladder.borrowing import Limits, Loan
+from cashflow.ladder.borrowing import FOR_GOOD, Limits, Loan
 from cashflow.terms.timing import Leg, Route, Timing
-
-FOR_GOOD = date.max.toordinal()  # A renewed borrowing is taken to be rolled on past the horizon.
 
 
 class Renewal(NamedTuple):

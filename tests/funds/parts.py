@@ -1,5 +1,7 @@
 """Tables of fund 000001, which has net assets of 100 million. The as-of date is Monday 2026-12-07."""
 
+import json
+
 import cashflow
 from tests.support import TRADE, book
 
@@ -61,3 +63,9 @@ def borrowing(amount, market="IB", tenor=1):
 def codes(result, severity=None):
     alerts = result.alerts.filter(severity=severity) if severity else result.alerts
     return alerts["code"].to_list()
+
+
+def notes(folder, **parts):
+    run(folder / "book", **parts).write(folder / "out")
+    (manifest,) = (folder / "out").glob("*/manifest.json")
+    return " ".join(note["en"] for note in json.loads(manifest.read_bytes())["notes"])

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.funds.parts import M, bond, events, holdings, run, trades
-from tests.support import ladder, refusal
+from tests.funds.parts import M, bond, events, holdings, run, table, trades
+from tests.support import alerts, ladder, refusal
 
 HELD = holdings(bond(10 * M))
 
@@ -63,3 +63,38 @@ def test_a_row_that_two_vendors_give_counts_once(tmp_path):
 
 def test_a_row_with_no_cash_is_an_error(tmp_path):
     assert "coupons.csv:2" in refusal(tmp_path, holdings=HELD, coupons=schedule("019901,,2026-12-10,,"))
+
+
+def test_a_receipt_typed_as_other_counts_once_and_a_payment_takes_nothing_away(tmp_path):
+    def comes(amount):
+        typed = events(f"2026-12-10,other,{amount}")
+        return total(run(tmp_path / str(amount), holdings=HELD, coupons=PAYS, events=typed))
+
+    assert (comes(300_000), comes(-300_000)) == (300_000, 0)
+
+
+def test_a_coupon_goes_by_what_is_held_on_its_own_day(tmp_path):
+    sales = (f"2026-12-{day},IB,bond,sell,{size * M},0,,,t0,019901" for day, size in (("08", 4), ("14", 6)))
+    assert "12-10 17:00 180000.00" in ladder(run(tmp_path / "a", holdings=HELD, coupons=PAYS, trades=trades(*sales)))
+
+    # The balance is older than the coupon, and the purchase came after it.
+    bought = trades(f"2026-12-04,IB,bond,buy,{M},0,,,t0,019901")
+    parts = {"holdings": holdings(bond(10 * M), day="2026-12-02"), "coupons": schedule("019901,,2026-12-03,3,")}
+    assert run(tmp_path / "b", close="2026-12-02", trades=bought, **parts).positions["opening"][0] == 300_000
+
+
+def test_this_mornings_holdings_give_todays_coupon(tmp_path):
+    parts = {"holdings": holdings(bond(10 * M), day="2026-12-07"), "coupons": schedule("019901,,2026-12-07,3,")}
+    assert ladder(run(tmp_path, **parts)) == ["12-07 17:00 300000.00"]
+
+
+@pytest.mark.parametrize(("close", "gaps"), [(300_000, 0), (0, 0), (700_000, 1)])
+def test_a_coupon_from_before_the_only_holdings_explains_its_own_cash_and_no_more(tmp_path, close, gaps):
+    closes = table("fund,date,amount", "2026-12-02,0", f"2026-12-03,{close}", f"2026-12-04,{close}")
+    result = run(tmp_path, balances=closes, holdings=HELD, coupons=schedule("019901,,2026-12-03,3,"))
+    assert (len(alerts(result, "tie_out")), ladder(result)) == (gaps, [])
+
+
+def test_a_bond_that_has_been_repaid_pays_no_more(tmp_path):
+    coupons = schedule("019901,,2026-12-08,3,100", "019901,,2026-12-15,3,")
+    assert total(run(tmp_path, holdings=HELD, coupons=coupons)) == 10_300_000

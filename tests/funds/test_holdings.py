@@ -2,10 +2,11 @@
 
 from decimal import Decimal
 
+import polars as pl
 import pytest
 
 from tests.funds.parts import NOW, M, bond, borrowed, borrowing, events, fund, gate_of, holdings, run, trades, valued
-from tests.support import alerts, refusal, shortfalls
+from tests.support import alerts, cli, refusal, shortfalls
 
 OWES = events(f"2026-12-10,fee,{6 * M}")  # It leaves the fund 5 million short on Thursday.
 SHARES = f"600000,SH,stock,{2 * M},200000"
@@ -91,3 +92,60 @@ def test_government_bonds_within_a_year_count_for_the_floor(tmp_path, held, gap)
 
 def test_more_pledged_than_held_is_an_error(tmp_path):
     assert "holdings.csv:2" in refusal(tmp_path, holdings=holdings(bond(M, pledged=10_001)))
+
+
+@pytest.mark.parametrize(
+    ("row", "column"),
+    [(f"019901,IB,bond,{M},{M}", "quantity"), (bond(M, "SH", code="019901.IB"), "market")],
+)
+def test_a_face_value_in_yuan_or_a_code_of_another_market_is_an_error(tmp_path, row, column):
+    assert f"holdings.csv:2: {column}" in refusal(tmp_path, holdings=holdings(row))
+
+
+def test_a_sale_that_needs_two_exchanges_gives_each_part_and_uses_up_both(tmp_path):
+    held = holdings(SHARES, f"000001,SZ,stock,{M}")
+    sale = cures(run(tmp_path / "a", events=OWES, holdings=held))["sell_shares"]
+    assert "2,000,000.00 of Shanghai shares, 1,000,000.00 of Shenzhen shares" in sale["message"]
+    sold = trades(f"{sale['act_date']},{sale['market']},stock,sell,{sale['amount']},")
+    assert run(tmp_path / "b", events=OWES, holdings=held, trades=sold).holdings.is_empty()
+
+
+def test_a_sale_is_of_what_is_enough_alone(tmp_path):
+    sale = cures(run(tmp_path, events=OWES, holdings=holdings(SHARES, f"159915,SZ,fund,{9 * M}")))["sell_shares"]
+    assert (sale["status"], sale["market"], sale["product"]) == ("open", "SZ", "fund")
+
+
+def test_a_sale_that_names_no_bond_is_of_the_free_ones(tmp_path):
+    held = holdings(bond(10 * M, pledged=100_000), bond(10 * M, code="2"))
+    left = run(tmp_path, holdings=held, trades=trades(f"2026-12-07,IB,bond,sell,{10 * M},0,,,t0")).holdings
+    assert left["security", "value"].rows() == [("019901", 10 * M)]
+
+
+def test_shares_that_were_sold_through_the_check_are_not_offered_again(tmp_path):
+    with gate_of(tmp_path, events=OWES, holdings=holdings(SHARES)) as gate:
+        order = {"fund": "000001", "market": "SH", "product": "stock", "side": "sell", "amount": str(2 * M)}
+        gate.check(order, NOW, reserve="sale")
+        gate.fill("sale", now=NOW)
+    assert cli("forecast", tmp_path / "book", "--out", tmp_path / "out", "--now", NOW).status == 0
+    found = pl.read_parquet(tmp_path / "out/2026-12-07/cures.parquet")
+    assert found.filter(route="sell_shares")["status"].to_list() == ["no_holdings"]
+
+
+def test_a_bond_secures_no_loan_past_its_maturity(tmp_path):
+    held = holdings(bond(10 * M, ratio=90, maturity="2026-12-10"), bond(M, ratio=90, code="2"))
+    with gate_of(tmp_path, funds=fund("bond"), valuations=valued(), holdings=held) as gate:
+        assert [gate.check(borrowing(20 * M, tenor=days), NOW).headroom for days in (1, 7)] == [9_900_000, 900_000]
+
+
+def test_a_bond_that_is_repaid_first_renews_no_loan_and_cannot_be_sold(tmp_path):
+    parts = {"funds": fund("bond", "yes"), "trades": trades(borrowed("12-03", 8 * M, 7))}
+    result = run(tmp_path, holdings=holdings(bond(10 * M, maturity="2026-12-08")), **parts)
+    assert (shortfalls(result), result.funding.height) == (["12-10 15:00 7000000.00"], 0)
+    assert cures(result)["sell_bonds"]["status"] == "no_holdings"
+
+
+def test_a_repaid_bond_does_not_count_for_the_floor_beside_its_cash(tmp_path):
+    """The schedule gives its maturity. The valuation's figure, which still has it, must not come back."""
+    parts = {"holdings": holdings(bond(5 * M)), "coupons": "security,date,principal\n019901,2026-12-08,100"}
+    result = run(tmp_path, valuations=valued(short_gov_bonds=5 * M), events=events(f"2026-12-10,fee,{5 * M}"), **parts)
+    assert [(str(alert["date"]), alert["amount"]) for alert in alerts(result, "cash_floor")] == [("2026-12-10", 4 * M)]

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.funds.parts import NOW, M, bond, borrowed, codes, events, fund, gate_of, holdings, run, trades, valued
-from tests.support import cli, shortfalls
+from tests.support import book, cli, shortfalls
 
 ROLLS = {
     "funds": fund("bond", "yes"),
@@ -91,3 +91,9 @@ def test_after_the_cut_off_the_custodian_still_tries(tmp_path, now, status):
     cure = result.cures.filter(route="borrow_interbank").row(0, named=True)
     assert cure["after_cutoff"] == (status == "conditional")
     assert cure["status"] == status or cure["act_date"].day == 8
+
+
+def test_a_stress_test_shows_what_renewal_would_not_cover(tmp_path):
+    parts = {"funds": fund("bond", "yes"), "valuations": valued(), "trades": trades(borrowed("12-03", 30 * M, 5))}
+    (row,) = cli("stress", book(tmp_path, **parts), "--redeem", "3", "--json").json
+    assert (row["change"], row["peak"], row["largest_redemption"]) == ("new", "2000000.00", "1000000.00")

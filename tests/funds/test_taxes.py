@@ -1,6 +1,6 @@
 """VAT, commission and a month end's own fee payables."""
 
-from tests.funds.parts import M, events, run, table
+from tests.funds.parts import M, events, notes, run, table
 from tests.support import alerts, ladder
 
 JANUARY = {"as_of": "2026-01-05", "close": "2026-01-04"}
@@ -47,3 +47,15 @@ def test_a_month_ends_payable_replaces_the_accrual_only_for_a_fee_that_the_fund_
     valuations = table("fund,date,nav,management_payable,custody_payable", f"2026-11-30,{10 * M},12345.67,999")
     parts = {"as_of": "2026-12-01", "close": "2026-11-30", "fees": table("fund,kind,rate", "management,1.2")}
     assert ladder(run(tmp_path, valuations=valuations, **parts)) == ["12-01 15:00 -12345.67"]
+
+
+def test_vat_that_went_after_the_last_balance_comes_off_it(tmp_path):
+    valuations = figures("vat_payable", ("2026-11-30", 80_000), ("2026-12-04", 0))
+    assert run(tmp_path, close="2026-12-03", valuations=valuations).positions["opening"][0] == 920_000
+
+
+def test_with_no_figure_for_the_month_end_a_note_says_so_while_it_could_be_paid(tmp_path):
+    valuations = figures("vat_payable", ("2026-12-04", 80_000))
+    assert "No VAT is counted this month for 000001" in notes(tmp_path / "a", valuations=valuations)
+    assert "VAT" not in notes(tmp_path / "b", valuations=valuations, as_of="2026-12-16", close="2026-12-15")
+    assert "VAT" not in notes(tmp_path / "c", valuations=VAT)

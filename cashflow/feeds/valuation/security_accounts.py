@@ -72,6 +72,7 @@ class _Account:
         tree = self._tree
         found = self._parent(root, kind) if tree.below(root) else self._leaf(root, tree.codes[root][:4], Kind())
         gain_is_apart = found.gain and tree.value(root) != found.amount
+        self._refuse_repeats()
         self._add([*self._parts[ADJUSTMENT], *(self._parts[GAIN] if gain_is_apart else ())])
         return [lot for _, lot in self._held]
 
@@ -105,7 +106,8 @@ class _Account:
         """The usual case: all are leaves, and they are alike. Otherwise they are taken one by one."""
         codes = self._tree.codes[family.start : family.stop]
         are_securities = len(parent) >= _FLAT_PREFIX and len(codes[0]) >= len(parent) + _SHORTEST_CODE
-        if not are_securities or any(map(str.startswith, codes[1:], codes)):
+        skips_levels = "." in codes[0][len(parent) :][:_SHORTEST_CODE]
+        if not are_securities or skips_levels or any(map(str.startswith, codes[1:], codes)):
             return None
         if kind.part != HELD:
             return [self._part(family, parent, kind.part)]
@@ -119,10 +121,14 @@ class _Account:
             parent = code[:_FLAT_PREFIX]  # The table leaves out the levels between.
         if kind.part != HELD:
             return self._part(one, parent, kind.part)
-        if len(self._endings(one, parent)[0].rstrip(".")) >= _SHORTEST_CODE and (quantity := self._quantities(one))[0]:
-            return self._hold(one, parent, kind, quantity)
+        # With no parent to say so, a leaf's own name or level shows that it is interest or gain, quantity or not.
         own = kinds.narrowed(kind, tree.name(account))
-        if own.part != HELD or "99" in (tree.code(account)[-2:], code[:-1].rpartition(".")[0][-2:], parent[6:]):
+        is_gain = "99" in (code[:-1].rpartition(".")[0][-2:], parent[6:])
+        names_security = len(self._endings(one, parent)[0].rstrip(".")) >= _SHORTEST_CODE
+        says_part = is_gain or kinds.ends_as_part(tree.name(account))
+        if names_security and not says_part and (quantity := self._quantities(one))[0]:
+            return self._hold(one, parent, kind, quantity)
+        if own.part != HELD or is_gain or tree.code(account).endswith("99"):
             return self._part(one, parent, GAIN if own.part == HELD else own.part)
         if (value := tree.value(account)) and own.product != NO_SECURITY:
             raise self._doubt(
@@ -167,7 +173,7 @@ class _Account:
 
     def _hold(self, accounts: range, parent: str, kind: Kind, quantities: list[int]) -> _Sum:
         tree, values = self._tree, self._values(accounts)
-        product = kinds.product_of(kind, parent)
+        product = kinds.product_of(kind, parent, map(tree.name, accounts))
         identify = partial(kinds.security_of, product, kind.market, kind.listed)
         securities: list[Any] = list(map(identify, self._endings(accounts, parent))) if product else [None]
         if not product or not all(securities):
@@ -194,6 +200,15 @@ class _Account:
         parent = leaves.parent
         above = parent[:-1].rpartition(".")[0] if "." in parent else parent[:-2]
         return [(above, ending) for ending in self._endings(leaves.accounts, parent)]
+
+    def _refuse_repeats(self) -> None:
+        """A bond that comes again with the same quantity is its interest or gain, under a name that does not say so."""
+        bonds, seen = [(leaves, lot) for leaves, lot in self._held if lot.product == "bond"], set()
+        for leaves, lot in bonds if len(bonds) > 1 else ():
+            for account, key, quantity in zip(leaves.accounts, self._keys(leaves), lot.quantities, strict=True):
+                if (key, quantity) in seen:
+                    raise self._doubt(account, "comes twice with the same quantity.", "以相同数量重复出现。")
+                seen.add((key, quantity))
 
     def _add(self, parts: list[_Leaves]) -> None:
         """Puts gain, premium and impairment into the value of the holding that they belong to."""

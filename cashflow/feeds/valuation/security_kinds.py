@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from cashflow.feeds.valuation.cash_accounts import DERIVATIVES
@@ -35,6 +36,7 @@ _BOND_KINDS = {
 }
 HELD, INTEREST, GAIN, ADJUSTMENT = "held", "interest", "gain", "adjustment"
 _PARTS = {ADJUSTMENT: "利息调整|折溢价|溢折价|减值|摊销", INTEREST: "利息", GAIN: "增值|公允价值变动|估值调整"}
+_PART_ENDING = re.compile(f"(?:{'|'.join(_PARTS.values())})[)]?$|^应[计收]利息|^估值增值")
 _LOCKED = re.compile("[未待]上市|限售|受限|锁定|新股|增发|非公开.*股|股.*非公开")
 _LISTED_FUND = re.compile("ETF(?!联接)|LOF|REIT|封闭|场内|已上市")
 _SUSPENDED = re.compile(r"(?<![未非不无])停牌|暂停|停市|退市|未上市|^是$")
@@ -80,8 +82,14 @@ def narrowed(kind: Kind, name: str, is_top: bool = False) -> Kind:
     )
 
 
-def product_of(kind: Kind, code: str) -> str | None:
-    return kind.product or _USUAL_CODES.get(code[:4])
+def product_of(kind: Kind, code: str, names: Iterable[str]) -> str | None:
+    """Under a parent as loose as 债权投资, the securities' own names may show that they are bonds."""
+    return kind.product or _USUAL_CODES.get(code[:4]) or ("bond" if all(map(bond_kind_in, names)) else None)
+
+
+def ends_as_part(name: str) -> bool:
+    """A security's own name may have such a word inside it, as a fund called 价值增值混合 does."""
+    return bool(_PART_ENDING.search(name))
 
 
 @functools.lru_cache(maxsize=2**14)

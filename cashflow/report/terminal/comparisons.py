@@ -26,13 +26,22 @@ def _scenario(screen: Screen, scenario: Scenario) -> str:
     return screen.t("; ", "；").join(part for part in parts if part) or screen.t("no change", "无变动")
 
 
-def show_stress(screen: Screen, table: pl.DataFrame, scenario: Scenario, everything: bool) -> None:
+def show_stress(
+    screen: Screen, table: pl.DataFrame, scenario: Scenario, everything: bool, assumes_renewal: bool
+) -> None:
     rows, most = in_fen(table), table.height if everything else _ROWS
     screen.paragraph(
         _scenario(screen, scenario),
         screen.t(f"Stress test, {rows['as_of'][0]}: ", f"压力测试 {rows['as_of'][0]}："),
         "head",
     )
+    if assumes_renewal:
+        screen.paragraph(
+            screen.t(
+                "Funds that roll their repo are taken to renew it, within their room.",
+                "回购续作的产品按在融资额度内续作测算。",
+            )
+        )
     short = rows.drop_nulls("date").sort(pl.col("change") != "new", "date", "time", "fund")
     if short.height:
         screen.heading(screen.t("SHORTFALLS UNDER STRESS, at their deepest", "压力情景下的最大缺口"))

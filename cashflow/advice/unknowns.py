@@ -1,0 +1,75 @@
+"""Notes that name what the book does not know of its funds' securities and loans."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from cashflow.advice.room import Room
+from cashflow.book.book import Book
+from cashflow.book.held_securities import Held
+from cashflow.core.money import show
+from cashflow.core.text import Text, clip
+from cashflow.flows.ledger import Ledger
+
+_FRESH_DAYS = 5  # Trading days, as for a valuation.
+_INTEREST = 100  # The accountant's figure for borrowings may include their interest, up to one part in so many.
+
+
+def unknowns(book: Book, ledger: Ledger, room: Room, portfolio: pl.DataFrame | None) -> Iterator[Text]:
+    yield from _unbooked_loans(book, room)
+    if book.held and portfolio is not None:
+        yield from _unread(book.held)
+        yield from _stale(book, book.held)
+        yield from _unscheduled(book, ledger, portfolio)
+
+
+def _listed(names: Iterable[str]) -> str:
+    return clip(", ".join(sorted(set(names))))
+
+
+def _unbooked_loans(book: Book, room: Room) -> Iterator[Text]:
+    stated = book.valuations.current["repo_borrowed"]
+    missing = {fund: room.limits(fund).unbooked() for fund in (stated > 0).arg_true()}
+    missing = {fund: amount for fund, amount in missing.items() if amount * _INTEREST > stated[fund]}
+    if named := _listed(map(book.code, missing)):
+        total = show(sum(missing.values()))
+        yield Text(
+            f"The valuations of {named} show {total} of repo borrowing that the book does not have, so its repayment "
+            "is not counted. Add the borrowings to trades.",
+            f"{named} 的估值中有 {total} 卖出回购不在台账中，未计入其到期还款。请在成交表中补上。",
+        )
+
+
+def _unread(held: Held) -> Iterator[Text]:
+    if named := _listed(held.unread):
+        yield Text(
+            f'The holdings in {named} are not known. "cashflow validate" says why.',
+            f"{named} 中的持仓未知。原因见“cashflow validate”。",
+        )
+
+
+def _stale(book: Book, held: Held) -> Iterator[Text]:
+    oldest = book.calendars.exchange.shift(book.as_of, -_FRESH_DAYS)
+    if named := _listed(map(book.code, held.latest.filter(pl.col("date") < oldest)["fund"])):
+        yield Text(
+            f"The holdings of {named} are from before {oldest}. Cures, repo room and coupons rest on them.",
+            f"{named} 的持仓早于 {oldest}，补足方案、融资额度和付息兑付均以此为据。",
+        )
+
+
+def _unscheduled(book: Book, ledger: Ledger, portfolio: pl.DataFrame) -> Iterator[Text]:
+    """Such a bond stops counting for the floor and as collateral, and no cash takes its place."""
+    due = portfolio.filter(pl.col("maturity").is_between(book.as_of, book.horizon.end), product="bond")
+    if due.is_empty():
+        return
+    repaid = ledger.select(ledger.sums, (pl.col("kind") == "maturity") & (pl.col("base") >= pl.lit(book.as_of)))
+    due = due.join(repaid, on="fund", how="anti")
+    if "coupons" in book.tables:
+        due = due.join(book.tables["coupons"].filter(pl.col("principal") > 0), on="code", how="anti")
+    if named := _listed(due["security"]):
+        yield Text(
+            f"No repayment is counted for bonds that mature in the horizon: {named}. Add it to coupons or events.",
+            f"未计入预测区间内到期债券的兑付款：{named}。请填入债券现金流表或其他收支表。",
+        )
