@@ -104,7 +104,9 @@ def _optional(book: Book, ledger: Ledger, funds: list[int], unvouched: pl.DataFr
     found = transfers(book, funds)
     for row in timed(ledger, unvouched).iter_rows(named=True):
         day, leg = day_of(row["at"]), ledger.entries[row["leg"]].leg
-        item = Item(f"{row['ref']} {day} {leg.kind}", row["at"], row["amount"], row["doubt"], leg, window=(day, day))
+        # A vendor's schedule may be a day ahead of the bank.
+        last = book.calendars.interbank.shift(day, 1) if leg.kind in ("coupon", "maturity") else day
+        item = Item(f"{row['ref']} {day} {leg.kind}", row["at"], row["amount"], row["doubt"], leg, window=(day, last))
         found.setdefault(row["fund"], []).append(item)
     return found
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests import writers
 from tests.funds.parts import M, bond, events, holdings, run, table, trades
 from tests.support import alerts, ladder, refusal
 
@@ -98,3 +99,16 @@ def test_a_coupon_from_before_the_only_holdings_explains_its_own_cash_and_no_mor
 def test_a_bond_that_has_been_repaid_pays_no_more(tmp_path):
     coupons = schedule("019901,,2026-12-08,3,100", "019901,,2026-12-15,3,")
     assert total(run(tmp_path, holdings=HELD, coupons=coupons)) == 10_300_000
+
+
+def test_a_past_coupon_that_came_a_day_late_is_no_gap(tmp_path):
+    closes = table("fund,date,amount", "2026-12-02,0", "2026-12-03,0", "2026-12-04,300000")
+    result = run(tmp_path, balances=closes, holdings=HELD, coupons=schedule("019901,,2026-12-03,3,"))
+    assert alerts(result, "tie_out") == []
+
+
+@pytest.mark.parametrize(("scheduled", "paid"), [("12-07", 300_000), ("12-08", 240_000)])
+def test_the_same_receipt_in_csdcs_file_counts_once(tmp_path, scheduled, paid):
+    files = {"clearing/jsmx.dbf": writers.dbf("jsmx", [writers.jsmx(paid, YWLX="353", ZQDM1="019901")])}
+    parts = {"holdings": holdings(bond(10 * M, "SH")), "coupons": schedule(f"019901,,2026-{scheduled},3,")}
+    assert total(run(tmp_path, accounts=table("fund,account", "B880000001"), files=files, **parts)) == paid
