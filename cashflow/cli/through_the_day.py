@@ -18,6 +18,12 @@ class Marking(StrEnum):
     settled = "settled"
     late = "late"
     clear = "clear"
+    settled_zh = "已交收"
+    late_zh = "已逾期"
+    clear_zh = "撤回"
+
+
+_IN_ENGLISH = {"已交收": "settled", "已逾期": "late", "撤回": "clear"}
 
 
 def payments(
@@ -60,7 +66,7 @@ def mark(
     state: Annotated[
         Marking,
         Argument(
-            Text("clear withdraws a mark.", "“settled”为已交收，“late”为逾期，“clear”为撤回标记。"),
+            Text("clear withdraws a mark.", "也可填“已交收”“已逾期”或“撤回”。"),
             "settled|late|clear",
         ),
     ],
@@ -75,7 +81,7 @@ def mark(
     """
     from cashflow.gate import marking
 
-    effect = marking.mark(out, key.strip(), str(state), beijing(now))
+    effect = marking.mark(out, key.strip(), _IN_ENGLISH.get(state, str(state)), beijing(now))
     if json:
         common.say_json({"key": effect.key, "fund": effect.fund, "state": effect.state, "amount": plain(effect.amount)})
         return

@@ -27,7 +27,7 @@ def _act_by(cure: facts.Record) -> int:
     return stamp(cure["act_date"], minute_of(cure["act_time"] or "00:00"))
 
 
-def _step(short: facts.Shortfall) -> Step:
+def _step(short: facts.Shortfall, lang: str) -> Step:
     """The surest cure, and of those the one that leaves most time."""
     fund, mark = short.alert["fund"], short.alert["mark"]
     whole = [cure for cure in short.offered if cure["status"] != "partial"]
@@ -35,13 +35,13 @@ def _step(short: facts.Shortfall) -> Step:
         what = Text("Combine cures", "组合多项方案") if short.offered else Text("Call the custodian", "联系托管行")
         return Step(min(map(_act_by, short.offered), default=short.at), fund, what, show(short.alert["peak"]), mark)
     cure = min(whole, key=lambda cure: (facts.OFFERS.index(cure["status"]), -_act_by(cure)))
-    amount = "HKD " * (cure["currency"] == "HKD") + show(cure["amount"])
+    amount = Text("HKD ", "港元 ")(lang) * (cure["currency"] == "HKD") + show(cure["amount"])
     return Step(_act_by(cure), fund, ROUTES[cure["route"]], amount, mark)
 
 
-def next_steps(day: Day, found: list[facts.Shortfall]) -> list[Step]:
+def next_steps(day: Day, found: list[facts.Shortfall], lang: str) -> list[Step]:
     """Soonest first."""
-    renew, steps = Text("Renew repo", "续作正回购"), [_step(short) for short in found]
+    renew, steps = Text("Renew repo", "续作正回购"), [_step(short, lang) for short in found]
     lines = day.records("funding", pl.col("date") == day.as_of, pl.col("status") == "open")
     steps += [Step(line["act_by"], line["fund"], renew, show(line["amount"]), None) for line in lines]
     return sorted(steps, key=lambda step: (step.by, step.fund))

@@ -67,7 +67,7 @@ def render(day: Day, lang: str) -> bytes:
         tomorrow=stamp(day.as_of) + DAY,
         news=since_last_run(day)(lang),
         checks=check_lines(day, lang),
-        steps=next_steps(day, shortfalls),
+        steps=next_steps(day, shortfalls, lang),
         urgent=causes(day, _CRITICAL, ~grounds.SHORT),
         shortfalls=shortfalls,
         funding=day.records("funding"),

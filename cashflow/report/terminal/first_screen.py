@@ -19,7 +19,7 @@ _STEPS = 10
 def show_first_screen(screen: Screen, day: Day, found: list[facts.Shortfall]) -> None:
     t, lang, labels, tomorrow = screen.t, screen.lang, facts.fund_labels(day), stamp(day.as_of) + DAY
     urgent = causes(day, pl.col("severity") == "critical", ~SHORT)
-    steps = next_steps(day, found)
+    steps = next_steps(day, found, screen.lang)
     if not (urgent or steps):
         return
     screen.heading(t("WHAT TO DO NOW, soonest first; the details follow", "当前待办（按最迟操作时点排序，详情见后）"))

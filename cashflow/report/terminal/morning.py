@@ -107,7 +107,8 @@ class Morning:
         if cures:
             row(t("  cures", "  补足方案"), t("amount", "金额"), t("act by", "最迟操作"), t("cash by", "资金到位"))
         for cure in cures:
-            amount, lands = "HKD " * (cure["currency"] == "HKD") + show(cure["amount"]), show_stamp(cure["lands"])[5:]
+            amount = t("HKD ", "港元 ") * (cure["currency"] == "HKD") + show(cure["amount"])
+            lands = show_stamp(cure["lands"])[5:]
             row(
                 f"    {ROUTES[cure['route']](screen.lang)}",
                 amount,

@@ -98,7 +98,7 @@ class Remarks:
 
     def _cure(self, cure: Record) -> str:
         t, route = self._words.t, ROUTES[cure["route"]](self._lang)
-        amount = f"HKD {show(cure['amount'])}" if cure["currency"] == "HKD" else self._yuan(cure["amount"])
+        amount = t("HKD ", "港元 ") + show(cure["amount"]) if cure["currency"] == "HKD" else self._yuan(cure["amount"])
         by, lands = f"{cure['act_date']:%m-%d} {cure['act_time'] or ''}".strip(), show_stamp(cure["lands"])[5:]
         head = t(
             f"{route}: {amount}; act by {by}; cash by {lands}", f"{route} {amount}；最迟操作 {by}；资金到位 {lands}"
