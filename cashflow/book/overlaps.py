@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -73,11 +74,17 @@ def _clashes(rows: pl.DataFrame, key: list[str], differs: pl.Expr) -> pl.DataFra
     return found.with_columns(first=found["first"].struct.unnest().select(PLACE).to_series())
 
 
+def _in_order(name: str) -> tuple[str, str]:
+    """As a person sorts names: "a-更正.csv" and "a (1).csv" follow "a.csv", and "v10" follows "v2"."""
+    stem = name.rpartition(".")[0] or name
+    return re.sub(r"(?<![0-9])[0-9](?![0-9])", r"0\g<0>", stem), name
+
+
 def _replace(
     rows: pl.DataFrame, groups: dict[str, str], files: Files, sizes: dict[str, int]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows that a later file replaces, and the payments among them whose loss looks like a mistake."""
-    names = sorted({file_of(source) for source in groups})
+    names = sorted({file_of(source) for source in groups}, key=_in_order)
     ranks, counts = {name: rank for rank, name in enumerate(names)}, dict.fromkeys(names, 0)
     for source in groups:
         counts[file_of(source)] += sizes.get(source, 0)

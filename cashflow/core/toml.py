@@ -17,6 +17,9 @@ def parse(data: bytes) -> tuple[dict[str, Any], str]:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("gb18030", "replace")  # Older Notepad saves this.
+    # A Chinese keyboard, or a paste from a page, gives spaces and line ends that TOML does not take.
+    text = re.sub(r"\r(?!\n)", "\n", text)
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u3000]""", lambda found: found[1] or " ", text)
     try:
         return tomllib.loads(text, parse_float=Decimal), text
     except tomllib.TOMLDecodeError as error:

@@ -12,6 +12,7 @@ from cashflow.core.errors import Invalid
 from cashflow.core.spelling import clean, fold
 from cashflow.core.text import NOTHING, Text, clip
 from cashflow.feeds.reading import Reading
+from cashflow.feeds.table.deal_tickets import SETTLES_ON
 from cashflow.feeds.table.headers import Header
 from cashflow.schema import vocabulary as words
 from cashflow.schema.cells import SKIP, CellReader, Undecided, spellings
@@ -19,14 +20,14 @@ from cashflow.schema.securities import EXCHANGES, REPO_TENORS, check_listing, li
 from cashflow.schema.settings import Source
 
 # What the security code says, as a column of few values: a sample code of the same kind.
-HINTS = ["listing"]
+HINTS = ["listing", SETTLES_ON]
 LOTS = {"security": "lot", "quantity": "lot_size"}
 _LINKS = spellings(words.LINKS)
 _OFF_EXCHANGE = {"HK": "stock", "IB": "bond", "OTC": "fund"}
 _STATEMENT_HEADERS = ("委托日期", "发生日期", "发生金额")
 # Exports give a clearing speed on every row, also where it says only what is usual.
 _USUAL_SPEEDS = {"SH": ("t+1",), "SZ": ("t+1",), "BJ": ("t+1",), "HK": ("t+1", "t+2"), "OTC": ("t+0",)}
-_MAY_CONTRADICT = r"(?i)^[^0-9]*(20[014]|1318|900|0[0-9]{4}(\D|$))|HK|^\s*(GC|R-)|[^ -~]"
+_MAY_CONTRADICT = r"(?i)^[^0-9]*(20[014-7]|1318|900|0[0-9]{4}(\D|$))|HK|^\s*(GC|[DO]?R)|[^ -~]"
 _ZERO = r"^[\s0.%-]*$"
 _NO_RATE = rf"{_ZERO}|^\s*(99|100)(\.\d*)?\s*$"  # Near 100, it is a bond's price.
 
@@ -97,6 +98,10 @@ class Adapter:
         market = self._known("market", raw["market"])
         if raw.get("settlement") and fold(raw["settlement"]) in _USUAL_SPEEDS.get(market or "", ()):
             raw["settlement"] = None
+        if market == "IB" and raw.get(SETTLES_ON) and not clean(raw.get("settle_date")):
+            # Where it only repeats the trade date, it may be the system's own date, and the clearing speed stands.
+            same_day = self._known("settle_date", raw[SETTLES_ON]) == self._known("trade_date", raw["trade_date"])
+            raw["settle_date"] = None if same_day and clean(raw.get("settlement")) else raw[SETTLES_ON]
         if self._known("side", spelt) is None:
             for mark in words.CANCELLING:
                 rest = spelt.removeprefix(mark) if spelt.startswith(mark) else spelt.removesuffix(mark)
@@ -199,9 +204,9 @@ class Adapter:
         doubtful = stated == "CNY" or self.header.says_yuan("amount") or (self._statement_marks() and not stated)
         if doubtful and not chosen:
             text = Text(
-                "a Connect amount here could be in HKD or already in CNY. In book.toml, for the book or under "
+                "a Connect amount here could be in HKD or already in CNY. At the top of book.toml, or under "
                 '[sources."GLOB"], set connect_amounts to "HKD" (it is converted) or "CNY" (it is taken as it is).',
-                '港股通金额可能是港元或人民币。请在 book.toml 中（全局或 [sources."文件名"] 下）'
+                '港股通金额可能是港元或人民币。请在 book.toml 的开头（或 [sources."文件名"] 下）'
                 '将 connect_amounts 设为 "HKD"（按汇率折算）或 "CNY"（不再折算）。',
             )
             raise Undecided(text, "amount")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from html.parser import HTMLParser
 
 from cashflow.core.errors import Invalid
@@ -19,6 +20,7 @@ class _Tables(HTMLParser):
         self.open: list[list[list[str]]] = []
         self.outside: list[str] = []
         self.merged: dict[int, list[tuple[int, int, int]]] = {}  # By the id of a table.
+        self.hidden: dict[int, list[int]] = {}  # Rows, likewise.
         self._cell: int | None = None
         self._spanning: dict[int, int] = {}  # A column -> how many more rows a cell above covers.
 
@@ -27,6 +29,8 @@ class _Tables(HTMLParser):
             self.open.append([])
             self._cell, self._spanning = None, {}
         elif tag == "tr" and self.open:
+            if any(name == "hidden" or re.search(r"(?i)display\s*:\s*none", value or "") for name, value in attrs):
+                self.hidden.setdefault(id(self.open[-1]), []).append(len(self.open[-1]))
             self.open[-1].append([])
             self._cell = None
         elif tag in ("td", "th") and self.open and self.open[-1]:
@@ -80,5 +84,6 @@ def read(text: bytes, encoding: str) -> list[Grid]:
     title, grids = " ".join(parser.outside), []
     for number, rows in enumerate(parser.done, 1):
         cells, merged = [[cell.strip() for cell in row] for row in rows], parser.merged.get(id(rows), [])
-        grids.append(Grid(f"table {number}", cells, "HTML", encoding, merged=merged, title=title))
+        hidden = parser.hidden.get(id(rows), [])
+        grids.append(Grid(f"table {number}", cells, "HTML", encoding, merged=merged, title=title, hidden_rows=hidden))
     return grids

@@ -22,6 +22,10 @@ from cashflow.schema.vocabulary import one_of_values
 
 SKIP = "skip"  # What `[values.COLUMN]` maps a value to when its rows are not cash.
 REQUIRED = Text("blank, but required. Fill it in.", "必填项为空，请补上。")
+_OTHER_BANK = Text(
+    "For a bank with no terms of its own, write standard and confirm its times, or add a file to profiles/.",
+    "没有内置条款的托管行，请填“标准条款”并与其核对交收时点，或在 profiles/ 中另建条款。",
+)
 _BLANKS = frozenset({"", "-", "--", "—", "null", "none", "nan", "n/a"})
 _EXCEL_EPOCH = date(1899, 12, 30)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -106,9 +110,12 @@ class CellReader:
         if found is not None:
             return found or self.column.default
         name, choices = self.column.name, self.column.choices or {}
+        if name == "profile" and (found := self._words.get(re.sub("(股份)?有限公司$", "", fold(text)))):
+            return found
         if name in ("profile", "currency") or self._own is None:
             known = [word for value, others in choices.items() for word in (value, *others.split()) if word]
-            near = suggest(text, known) if name == "profile" else NOTHING
+            # Banks' names are alike, and their terms are not: 中国工商银行 is no slip for 中国银行.
+            near = NOTHING if name != "profile" else suggest(text, known) if text.isascii() else _OTHER_BANK
             listed = one_of_values(choices, filter(None, choices))
             raise self._refuse(text, f"is not a known {name}.", "无法识别。", near, listed)
         how = Text(

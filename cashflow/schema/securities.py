@@ -19,6 +19,8 @@ REPO_TENORS = {f"204{days:03}": days for days in _TENORS} | dict(zip(_SHENZHEN, 
 
 _REPO_NAMES = {f"GC{days:03}": f"204{days:03}" for days in _TENORS}
 _REPO_NAMES |= {f"R-{days:03}": digits for days, digits in zip(_TENORS, _SHENZHEN, strict=True)}
+_INTERBANK_REPO = r"[DO]?R(0\d\d|\d[MY])"  # R007, DR001, OR1M.
+_OTHER_SHANGHAI_REPO = ("205", "206", "207")  # Quoted, agreement and tri-party repo.
 _B_SHARES = {"SH": ("900",), "SZ": ("200", "201")}
 # How vendors mark a code with its market.
 _MARKS = {
@@ -63,6 +65,7 @@ class Listing(NamedTuple):
     market: str | None
     digits: str
     in_hong_kong: bool = False
+    interbank_repo: bool = False
 
     @property
     def is_repo(self) -> bool:
@@ -73,6 +76,8 @@ class Listing(NamedTuple):
 
     def sample(self) -> str:
         """A code that says all that this one says. Thousands of securities have a few dozen samples."""
+        if self.interbank_repo:
+            return "R001.IB" if self.market else "R001"
         if self.in_hong_kong:
             return "00000.HK" if self.market else "00000"
         digits = self.digits if self.is_repo or not self.digits else self.digits[:3] + "000"
@@ -83,6 +88,8 @@ class Listing(NamedTuple):
 def split_code(security: object) -> tuple[str | None, str]:
     """The market that the code is marked with, and the code without the mark."""
     text = code(security).upper()
+    if "," in text and re.fullmatch(r"\d{1,3}(,\d{3})+(\.0+)?", text):  # A spreadsheet took it for an amount.
+        text = text.partition(".")[0].replace(",", "")
     marks = "|".join(_MARKS)
     if found := re.fullmatch(rf"({marks})\.?(\d+)", text):
         return _MARKS[found[1]], found[2]
@@ -93,6 +100,8 @@ def split_code(security: object) -> tuple[str | None, str]:
 @functools.lru_cache(2**16)
 def listing(security: str) -> Listing:
     market, bare = split_code(security)
+    if re.fullmatch(_INTERBANK_REPO, bare):
+        return Listing(market, "", interbank_repo=True)
     # Excel strips zeros, and never leaves one in front of five digits.
     if market == "HK" or (market is None and re.fullmatch(r"0\d{4}", bare)):
         return Listing(market, "", in_hong_kong=True)
@@ -108,16 +117,19 @@ def sample_of(security: str) -> str:
 
 def check_listing(listed: Listing, market: str, side: str, spelt: str) -> None:
     """Refuses a row that its security's code shows to be something else. `spelt` is the side as it was given."""
-    if market not in EXCHANGES:
-        return
-    if listed.is_repo and side in ("buy", "sell"):
+    is_repo = listed.interbank_repo or (market in EXCHANGES and listed.is_repo)
+    is_repo |= market == "SH" and listed.digits.startswith(_OTHER_SHANGHAI_REPO)
+    if is_repo and side in ("buy", "sell"):
+        named = Text(listed.digits, listed.digits + " ") if listed.is_repo else Text("this security", "该证券")
         text = Text(
-            f'"{spelt}" of {listed.digits} is a repo, and does not tell lending from borrowing, or an opening from a '
+            f'"{spelt}" of {named.en} is a repo, and does not tell lending from borrowing, or an opening from a '
             "maturity. Export 业务名称 too, or write lend (pays now) or borrow (receives now).",
-            f"{listed.digits} 是回购，而“{spelt}”分不清正逆回购及首期、到期。"
+            f"{named.zh}是回购，而“{spelt}”分不清正逆回购及首期、到期。"
             "请一并导出“业务名称”，或写明逆回购（先付款）、正回购（先收款）。",
         )
         raise Invalid(text, "side")
+    if market not in EXCHANGES:
+        return
     if listed.is_b_share(market):
         text = Text(
             "a B share, whose cash is not CNY and does not pass through this account. Leave it out.",

@@ -119,7 +119,23 @@ def read_settings(document: Mapping[str, Any]) -> tuple[Settings, list[Invalid]]
     return settings, errors
 
 
+def _check_nothing_strayed(section: str, value: object) -> None:
+    """A line that is added at the foot of the file falls into its last section."""
+    for key, inner in value.items() if isinstance(value, dict) else ():
+        if key in (*_SCALARS, *_WORDS, "tie_out", "ignore") and not (
+            section.startswith("sources") and key in _PER_SOURCE
+        ):
+            text = Text(
+                "this is a setting of the whole book. Move it to the top of the file, above the first [section].",
+                "这是整个台账的设置，请移到文件开头、第一个 [小节] 之前。",
+            )
+            if not isinstance(inner, dict) and not section.startswith("values"):
+                raise Invalid(text, f"{section}.{key}")
+        _check_nothing_strayed(f"{section}.{key}", inner)
+
+
 def _read(key: str, value: Any) -> Any:
+    _check_nothing_strayed(key, value)
     if key in _SCALARS:
         return CellReader(_SCALARS[key]).read(value)
     if key in _WORDS:

@@ -17,10 +17,16 @@ MARKETS = {
     "OTC": "场外 场外市场",
 }
 LINKS = {"SH": "港股通(沪) 沪HK 沪港通 沪市港股通", "SZ": "港股通(深) 深HK 深港通 深市港股通"}
+BOND_KINDS = {
+    "government": "国债 政府债券 地方政府债 地方债 记账式国债",
+    "policy_bank": "政策性金融债 政金债",
+    "central_bank": "央行票据 央票",
+    "credit": "信用债 企业债 公司债 金融债 中期票据 短期融资券 超短期融资券 同业存单 可转债 可交换债",
+}
 PRODUCTS = {
     "stock": "股票 A股 港股",
     "fund": "基金 ETF LOF",
-    "bond": "债券 现券 可转债",
+    "bond": " ".join(("债券 现券", *BOND_KINDS.values())),
     "repo": "回购 质押式回购 债券回购",
     "deposit": "存款 定期存款 定存",
 }
@@ -41,8 +47,12 @@ _REPO_KINDS = (
     "交易所",
 )
 OFF_NET_REPO = ("协议", "三方")  # On an exchange these settle gross.
+_REPO_FORMS = (
+    *(kind + "{}" for kind in (*_REPO_KINDS, *OFF_NET_REPO)),
+    *("{}(质押式)", "{}(买断式)", "质押式回购({})", "质押式回购-{}", "买断式回购({})", "买断式回购-{}"),
+)
 _REPO_STEMS = {
-    side: [*(kind + stem for kind in (*_REPO_KINDS, *OFF_NET_REPO) for stem in stems.split()), *others.split()]
+    side: [*(form.format(stem) for form in _REPO_FORMS for stem in stems.split()), *others.split()]
     for side, stems, others in (
         (
             "lend",
@@ -68,10 +78,10 @@ SIDES = {
     "普通买入 买入股票 买入债券 买入基金",
     "sell": "卖出 卖 证券卖出 股票卖出 基金卖出 债券卖出 现券卖出 港股通卖出 基金赎回 "
     "普通卖出 卖出股票 卖出债券 卖出基金",
-    "lend": f"{_each(_REPO_STEMS['lend'], '', '首期')} 存入 定期存款 协议存款 {_each(_DEPOSITS, '存入')}",
-    "borrow": _each(_REPO_STEMS["borrow"], "", "首期"),
+    "lend": f"{_each(_REPO_STEMS['lend'], '', '首期', '(首期)')} 存入 定期存款 协议存款 {_each(_DEPOSITS, '存入')}",
+    "borrow": _each(_REPO_STEMS["borrow"], "", "首期", "(首期)"),
 }
-_ENDS = ("到期", "购回", "到期购回", "到期结算")
+_ENDS = ("到期", "购回", "到期购回", "到期结算", "(到期)", "(购回)")
 MATURITIES = {
     "lend_maturity": f"{_each(_REPO_STEMS['lend'], *_ENDS)} 融券购回 融券到期 拆出质押购回 {_each(_DEPOSITS, '到期')}",
     "borrow_maturity": f"{_each(_REPO_STEMS['borrow'], *_ENDS)} 融资购回 融资到期 拆入质押购回",
@@ -124,12 +134,6 @@ REGISTRAR_KINDS = {
 }
 YES_OR_NO = {"yes": "y true 1 是 续作", "no": "n false 0 否"}
 SUSPENSIONS = {"yes": "y true 1 是 停牌", "no": "n false 0 否 正常 正常交易"}
-BOND_KINDS = {
-    "government": "国债 政府债券 地方政府债 地方债",
-    "policy_bank": "政策性金融债 政金债",
-    "central_bank": "央行票据 央票",
-    "credit": "信用债 企业债 公司债 金融债 中期票据 短期融资券 同业存单 可转债",
-}
 FEE_KINDS = {"management": "管理费 管理人报酬", "custody": "托管费", "sales_service": "销售服务费"}
 
 PAYMENTS = {

@@ -11,17 +11,19 @@ import polars as pl
 from cashflow.core.column_names import column_name
 from cashflow.core.errors import Invalid
 from cashflow.core.money import show
-from cashflow.core.spelling import clean, code
+from cashflow.core.spelling import clean, code, fold
 from cashflow.core.text import Text, clip
 from cashflow.feeds import order_export
 from cashflow.feeds.numbers import exact_sum, read_numbers
 from cashflow.feeds.reading import Context, report_rows
-from cashflow.feeds.table import not_data, own_settings
+from cashflow.feeds.table import not_data, own_settings, unread_columns
+from cashflow.feeds.table.deal_tickets import Ticket
 from cashflow.feeds.table.headers import show_row
 from cashflow.feeds.table.sheets import Sheet, read_ahead
 from cashflow.formats.grid import CELLS, LINE
-from cashflow.schema.cells import DAY_MONTH, REQUIRED, SKIP, CellReader, Undecided, split_moment
+from cashflow.schema.cells import DAY_MONTH, REQUIRED, SKIP, CellReader, Undecided, spellings, split_moment
 from cashflow.schema.inputs import Column, Table
+from cashflow.schema.vocabulary import BOND_KINDS
 
 _TYPES: dict[str, pl.DataType] = {"text": pl.String(), "choice": pl.String(), "date": pl.Date()}
 _MAPPED_AWAY = Text('not this account\'s cash, or mapped to "skip"', "不涉及本托管户资金，或已设为 skip")
@@ -70,6 +72,10 @@ class Converter:
         self.powers = {name: self.header.powers[places[0]] for name, places in self.header.places.items()}
         self.own = context.settings.of(self.source, table.name)
         sheet.reading.settings = own_settings.shown(self.own, table, self.header)
+        self._watched = unread_columns.watched(self.header, table, self.own)
+        self._ticket = Ticket(self.header) if table.name == "trades" else None
+        if self._ticket:
+            self._ticket.describe(sheet.reading)
         self.readers = {}
         for column in table.columns:
             chosen = column._replace(choices=context.profiles) if column.name == "profile" else column
@@ -128,7 +134,8 @@ class Converter:
         for name in self.header.given:
             constant = pl.Series([self.own.constants[name]]).new_from_index(0, chunk.height)
             picked[name] = _text(picked[name], trim=True).fill_null(constant) if name in picked else constant
-        return pl.DataFrame(picked)
+        frame = pl.DataFrame(picked)
+        return self._ticket.completed(chunk, frame, self.header) if self._ticket else frame
 
     def _agreed(self, chunk: pl.DataFrame, name: str, places: list[int]) -> pl.Series:
         """Several headers may name one column, as long as their cells never disagree."""
@@ -185,6 +192,11 @@ class Converter:
         frame = pl.DataFrame(rows)
         if self.sheet.typed_by_people and "amount" in rows:
             self.sheet.reading.size += exact_sum(rows["amount"].abs())
+        flowing = [None if failed or skip else shape for (shape, failed), skip in zip(read, skips, strict=True)]
+        errors += unread_columns.objections(self._watched, chunk, frame, flowing, self.header, self.table)
+        if self._ticket:
+            frame, unreadable = self._ticket.with_interest(chunk, frame, flowing)
+            errors += unreadable
         if errors or any(skips) or any(failed for _, failed in read):
             frame = self._sift(chunk, frame, errors, [failed for _, failed in read], skips)
         reading = self.sheet.reading
@@ -215,6 +227,8 @@ class Converter:
         raw = adapter.tidy(raw) if adapter else raw
         if self.table.name == "balances" and not clean(raw.get("time")) and all(split_moment(clean(raw.get("date")))):
             raw = raw | {"time": raw["date"]}  # A balance dated "2026-12-22 11:00" is no close.
+        if self.table.name == "holdings" and not clean(raw.get("bond_kind")):
+            raw = raw | {"bond_kind": spellings(BOND_KINDS).get(fold(raw.get("product")))}  # 证券类别 may be 国债.
         for column in self.table.columns:
             if column.coded:
                 try:

@@ -10,7 +10,8 @@ import polars as pl
 from cashflow.core.errors import Invalid
 from cashflow.core.text import Text
 from cashflow.feeds.reading import Context, Reading
-from cashflow.feeds.table import headers
+from cashflow.feeds.table import headers, unread_columns
+from cashflow.feeds.table.deal_tickets import Ticket
 from cashflow.feeds.table.sheets import Sheet, accept_header, from_grid, no_header
 from cashflow.formats import parquet
 from cashflow.formats.delimited import Columns, Delimited
@@ -55,8 +56,10 @@ def from_frame(frame: pl.LazyFrame, table: Table, own: Source | Mapping[str, str
     columns = parquet.Columnar(frame)
     header = headers.match(columns.names, table, own)
     headers.describe(header, table, reading)
-    used = sorted({at for places in header.places.values() for at in places})
-    return Sheet(reading, header, columns.chunks(used), typed_by_people=False, large=columns.large)
+    used = {at for places in header.places.values() for at in places}
+    used |= {at for at, _ in unread_columns.watched(header, table, own)}
+    used |= {*Ticket(header).places.values()} if table.name == "trades" else set()
+    return Sheet(reading, header, columns.chunks(sorted(used)), typed_by_people=False, large=columns.large)
 
 
 def _from_text(text: Delimited, table: Table, own: Source, reading: Reading) -> Sheet:

@@ -22,6 +22,8 @@ def _beyond_doubt(column: str) -> dict[str, str]:
     """Words that have one meaning only, and in which a wrong mapping turns the cash round."""
     if column == "account":
         return dict.fromkeys(map(fold, words.NOT_ON_DEMAND.split()[:-2]), SKIP)
+    if column == "status":
+        return dict.fromkeys(words.PART_FILLED.split(), "")
     known = spellings(words.SIDES | words.MATURITIES) if column == "side" else {}
     return {word: side for word, side in known.items() if side not in ("buy", "sell") and len(word) > 2}
 
@@ -39,7 +41,8 @@ def values(own: Source, column: Column, reading: Reading) -> dict[str, str]:
         else:
             reading.warnings.append(
                 Text(
-                    f'book.toml maps "{word}" to {value}, but it means {sure}, and was read so. Delete that line.',
+                    f'book.toml maps "{word}" to {value}, but it means {sure or "normal"}, and was read so. '
+                    "Delete that line.",
                     f"book.toml 将“{word}”对应为“{value}”，与其本义不符，已按本义读取。请删除该行设置。",
                 )
             )
