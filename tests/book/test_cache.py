@@ -55,6 +55,8 @@ def opened(monkeypatch):
 
 def written(folder, out, *options):
     """All that a run says and writes, less what names the run itself."""
+    for day in out.glob("20*"):  # A rerun would also say what has changed since. The cache lies elsewhere.
+        shutil.rmtree(day)
     done = cli("forecast", folder, "--out", out, "--keep-going", "--all", *options)
     tables = {path.name: pl.read_parquet(path).rows() for path in out.glob("*/*.parquet")}
     manifests = [json.loads(path.read_bytes()) | {"run_id": 0, "created": 0} for path in out.glob("*/manifest.json")]
