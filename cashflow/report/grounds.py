@@ -113,3 +113,10 @@ def verdict(day: Day) -> Verdict:
         )
         return Verdict(text.then(rest), "warn")
     return Verdict(Text(f"All clear: {span.en}.", f"头寸充足：{span.zh}。").then(rest), "good")
+
+
+def not_clear(day: Day) -> pl.Expr:
+    """Whether the fund's figures rest on a mere plan, or a critical alert that is no shortfall puts them in doubt."""
+    planned = (pl.col("code") == "funding_need") & ~RENEWAL
+    funds = day.tables["alerts"].filter(~SHORT, planned | (pl.col("severity") == "critical"))["fund"]
+    return pl.col("fund").is_in(funds.drop_nulls().implode()) | funds.has_nulls()

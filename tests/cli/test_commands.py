@@ -11,7 +11,7 @@ from cashflow.cli import main
 from cashflow.cli.options import read_plainly
 from cashflow.cli.usage import read_call
 from cashflow.report.terminal.screen import width
-from tests.support import CASES, EXAMPLE, book, cli, process
+from tests.support import CASES, EXAMPLE, TRADE, book, cli, process
 
 YEAR_END = CASES / "year_end" / "book"
 
@@ -171,3 +171,12 @@ def test_only_a_small_book_runs_on_one_thread_unless_the_user_says_otherwise(tmp
     environment = {k: v for k, v in (os.environ | {"POLARS_MAX_THREADS": own}).items() if v is not None}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert printed.splitlines()[-1].startswith(threads)
+
+
+def test_no_payment_is_plainly_covered_while_a_feed_is_late(tmp_path):
+    files = {"trades/trades_20261203.csv": f"{TRADE}\n000001,2026-12-03,SH,bond,buy,100,0"}
+    fee = "fund,date,kind,amount\n000001,2026-12-07,fee,5"
+    folder = book(tmp_path / "book", settings="[feeds]\ntrades = 1", files=files, events=fee)
+    options = ("--out", tmp_path / "out", "--now", "2026-12-07 10:00")
+    assert "999,995.00 not clear" in " ".join(cli("forecast", folder, *options).out.split())
+    assert "covered, but not clear" in " ".join(cli("payments", *options).out.split())

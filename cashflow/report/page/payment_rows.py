@@ -13,7 +13,7 @@ from cashflow.core.text import Text
 from cashflow.ladder.payments import of_day
 from cashflow.report import facts
 from cashflow.report.facts import Record
-from cashflow.report.grounds import RENEWAL, SHORT
+from cashflow.report.grounds import not_clear
 from cashflow.report.page.columns import grouped, worded
 from cashflow.report.page.tones import AT, toned
 from cashflow.store.day import Day
@@ -77,13 +77,6 @@ def _how(row: Record, today: int, lang: str) -> str:
     return Text("; ", "；")(lang).join(part(lang) for part in parts)
 
 
-def _not_clear(day: Day) -> pl.Expr:
-    """Whether the fund's figures rest on a mere plan, or a critical alert that is no shortfall puts them in doubt."""
-    planned = (pl.col("code") == "funding_need") & ~RENEWAL
-    funds = day.tables["alerts"].filter(~SHORT, planned | (pl.col("severity") == "critical"))["fund"]
-    return pl.col("fund").is_in(funds.drop_nulls().implode()) | funds.has_nulls()
-
-
 def todays_payments(day: Day, lang: str) -> pl.DataFrame:
     """What moves today, and what moves later but must be instructed by tonight."""
     today, instruct_by = stamp(day.as_of), pl.col("instruct_by").to_physical() // 60_000_000
@@ -110,7 +103,7 @@ def todays_payments(day: Day, lang: str) -> pl.DataFrame:
         rows, "how", ["owed", "state", "at", "cutoff", "instructed", "netted"], lambda row: _how(row, today, lang)
     )
     lacks = pl.col("tone").replace({tone: text(lang) for tone, text in _COVERS.items()})
-    unsure = pl.col("owed") & _not_clear(day)
+    unsure = pl.col("owed") & not_clear(day)
     covered = pl.when(unsure).then(pl.lit(_UNSURE(lang))).when("owed").then(pl.lit(Text("covered", "充足")(lang)))
     doubted = pl.when(unsure | (pl.col("state") == "late") | (_OPEN & ~pl.col("counted"))).then(pl.lit("warn"))
     return rows.with_columns(

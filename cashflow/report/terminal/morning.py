@@ -11,6 +11,7 @@ import polars as pl
 from cashflow.core.clock import show_stamp
 from cashflow.core.money import show
 from cashflow.core.names import ALERTS, BASES, KINDS, ROUTES
+from cashflow.core.text import Text
 from cashflow.report import facts
 from cashflow.report.alert_causes import MARKS, causes, since_last_run
 from cashflow.report.grounds import RENEWAL, SHORT, Verdict, evidence_lines
@@ -163,6 +164,11 @@ class Morning:
             return
         status = dict(day.tables["funds"].select("fund", "status").rows())
         labels = {fund["fund"]: fund["label"] for fund in facts.troubled_first(day)}
+        if day.tables["alerts"].filter(pl.col("fund").is_null(), severity="critical").height:
+            # An alert about the whole run, such as a late file, leaves no fund clear.
+            unsure = [fund for fund in status if status[fund] in ("ok", "warning")]
+            labels |= dict.fromkeys(unsure, Text("not clear", "待确认"))
+            status |= dict.fromkeys(unsure, "warning")
         funds, title = list(cash), screen.t("AVAILABLE CASH", "可用头寸")
         if len(funds) > _ROWS * self._most:
             # The funds that are short are listed above, and have none.

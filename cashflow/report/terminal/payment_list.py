@@ -23,7 +23,8 @@ def show_payments(screen: Screen, day: Day, on: date, everything: bool) -> None:
         screen.paragraph(word(screen.lang))
     if missing := day.tables["funds"].filter(status="incomplete")["fund"].to_list():
         screen.paragraph(", ".join(missing), f"{STATUSES['incomplete'](screen.lang)}: ", "bad")
-    rows = day.records("payments", of_day(on))
+    doubted = set(day.tables["funds"].filter(grounds.not_clear(day))["fund"])
+    rows: list[Record] = [row | {"doubted": row["fund"] in doubted} for row in day.records("payments", of_day(on))]
     paid, received = ([row for row in rows if row["direction"] == way] for way in ("pay", "receive"))
     paid, later = [row for row in paid if row["date"] == on], [row for row in paid if row["date"] != on]
     screen.heading(t("TO PAY, in order of cut-off", "应付（按指令截止时间排序）"))
@@ -67,8 +68,7 @@ def _show(screen: Screen, row: Record, fund: str, on: date) -> None:
         due = row["time"] if row["date"] == on else f"{row['date']:%m-%d} {row['time']}"
         when = t(f"{how}; cash by {due}", f"{how}，{due} 前备足")
         about.append(t("owed now", "应立即支付") if row["state"] == "late" else when)
-        about.append(
-            t(f"SHORT {show(row['short'])}", f"缺口 {show(row['short'])}") if short else t("covered", "头寸充足")
-        )
+        covered = t("covered, but not clear", "账面充足，待确认") if row["doubted"] else t("covered", "头寸充足")
+        about.append(t(f"SHORT {show(row['short'])}", f"缺口 {show(row['short'])}") if short else covered)
     screen.paragraph(t("; ", "；").join(about), " " * 9, tone if short else None)
     screen.line(" " * 9 + row["key"])
