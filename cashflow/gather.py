@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,11 +12,12 @@ import polars as pl
 
 from cashflow.book.book import Book
 from cashflow.book.load import Loading
-from cashflow.book.merging import merged
+from cashflow.book.merging import ENOUGH_ROWS, merged
 from cashflow.book.sources import Progress, Sources, quiet
 from cashflow.core.clock import beijing
 from cashflow.core.errors import BookError, Problems
 from cashflow.core.findings import Remark
+from cashflow.core.second_core import read_ahead
 from cashflow.core.text import Text
 from cashflow.evidence.reach import judge_feeds
 from cashflow.feeds.table.convert import Batch
@@ -74,9 +76,18 @@ def open_book(
     return Loading(Sources(book, settings, cache, progress), first, days, today)
 
 
+def _ahead_if_large(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """In a large book, the next trades are read while these are priced."""
+    for batch in batches:
+        if batch.rows.height >= ENOUGH_ROWS // 2:
+            yield from read_ahead(chain([batch], batches))
+        else:
+            yield batch
+
+
 def _priced(book: Book, batches: Iterable[Batch], progress: Progress) -> Trades:
     trades, count = Trades(book, Ledger(book)), 0
-    for batch in merged(batches):
+    for batch in _ahead_if_large(merged(batches)):
         trades.add(batch)
         count += batch.rows.height
         progress(Text(f"Read {count:,} trades", f"已读取 {count:,} 笔成交"))

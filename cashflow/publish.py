@@ -6,12 +6,14 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from cashflow.core.errors import CashflowError, Unavailable
 from cashflow.core.findings import Finding
+from cashflow.core.second_core import meanwhile
 from cashflow.core.text import Text
 from cashflow.evidence.debts import Owed
 from cashflow.gate import holds as holds_store
@@ -21,10 +23,12 @@ from cashflow.gate.position import standing
 from cashflow.report.choices import USUAL, Choices
 from cashflow.run import Desk, Run
 from cashflow.store import folder, gate_export, manifest
-from cashflow.store.day import Day, Replaced, forecast_days, read_day, write_tables
+from cashflow.store.day import Day, Replaced, forecast_days, read_day, write_flows, write_tables
 from cashflow.store.format_numbers import NewerFormat
 from cashflow.store.gate_state import State
 from cashflow.store.outputs import SCHEMAS
+
+_MANY_FLOWS = 200_000
 
 
 def publish(
@@ -38,13 +42,14 @@ def publish(
         manifest.refuse_newer(out / str(as_of))
         desk = _stored(out, staged, as_of)._replace(owed=_owed(out, as_of))
         run = run_with(desk)
-        gate_export.export(run.book, run.ladder, run.handover, staged)
-        pending = filter(_outside_book, standing(State(staged), list(desk.holds))) if desk.holds else ()
-        holds = pl.DataFrame([{"as_of": as_of, **hold} for hold in pending], schema=SCHEMAS["holds"])
-        day = Day(run.day.manifest, run.day.tables | {"holds": holds}, _replaced(out, as_of))
         # The report reads the same chunks, with their text still coded: there may be millions of rows.
         flows = list(run.layout.flows()) if report_lang else run.layout.flows()
-        write_tables(staged, day, iter(flows))
+        with meanwhile(partial(write_flows, staged, iter(flows)), worth_it=run.ledger.rows.height > _MANY_FLOWS):
+            gate_export.export(run.book, run.ladder, run.handover, staged)
+            pending = filter(_outside_book, standing(State(staged), list(desk.holds))) if desk.holds else ()
+            holds = pl.DataFrame([{"as_of": as_of, **hold} for hold in pending], schema=SCHEMAS["holds"])
+            day = Day(run.day.manifest, run.day.tables | {"holds": holds}, _replaced(out, as_of))
+            write_tables(staged, day)
         if report_lang:
             from cashflow.report.files import write_report
 

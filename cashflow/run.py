@@ -11,7 +11,7 @@ import polars as pl
 
 from cashflow.advice import unconfirmed
 from cashflow.advice.cure_search import cure_records
-from cashflow.advice.funding import funding
+from cashflow.advice.outlook import Outlook, outlook
 from cashflow.advice.plans_due import plans_due
 from cashflow.advice.room import Room
 from cashflow.advice.unknowns import unknowns
@@ -55,96 +55,119 @@ NO_DESK = Desk()
 
 
 class Run:
-    """A finished forecast, not yet written."""
+    """A forecast, not yet written. Making one gives the position; its alerts and tables are worked out on demand."""
 
     def __init__(
         self, flows: Flows, desk: Desk = NO_DESK, now: datetime | None = None, keep_going: bool = False
     ) -> None:
         self.flows, self.book, self.incomplete = flows, flows.book, flows.incomplete(keep_going)
-        book, touched, clock = flows.book, set(self.incomplete), now or beijing()
+        self._desk, self._now, self._clock = desk, now, now or beijing()
+        book = flows.book
         # Without a given moment, only a forecast for today knows what time it is.
-        minute = stamp_of(clock) if now or clock.date() == book.as_of else None
+        self._minute = stamp_of(self._clock) if now or self._clock.date() == book.as_of else None
 
+        # The book's flows, with the fills that it lacks.
         self.ledger = flows.ledger.copy()
         held = None if desk.holds is None else {hold.order_id for hold in desk.holds}
-        booked = flows.booked.by_fund(held, desk.days)
-        fills = add_fills(book, self.ledger, desk.holds or (), booked)
-        portfolio = None if flows.portfolio is None else less_fills(book, flows.portfolio, fills.portions)
-        self.portfolio = portfolio
-        expected = balances.completed(self.ledger)
-        tied = tie_out(
-            book,
-            expected,
-            Witnesses(desk.marks, desk.owed, pl.concat([fills.past, flows.unvouched]), flows.booked.cancelled),
-            minute,
-        )
-        self.corrections = tied.corrections
+        self._booked = flows.booked.by_fund(held, desk.days)
+        self._fills = fills = add_fills(book, self.ledger, desk.holds or (), self._booked)
+        self.portfolio = None if flows.portfolio is None else less_fills(book, flows.portfolio, fills.portions)
 
-        self.ladder = ladder = balances.build(book, expected, self.corrections)
-        positions = balances.positions(book, ladder, flows.reserves)
-        room = Room(book, ladder.ledger, portfolio)
+        # Those flows against the bank, and then netted into the ladder.
+        self._expected = expected = balances.completed(self.ledger)
+        witnesses = Witnesses(desk.marks, desk.owed, pl.concat([fills.past, flows.unvouched]), flows.booked.cancelled)
+        self._tied = tie_out(book, expected, witnesses, self._minute)
+        self.corrections = self._tied.corrections
+        self.ladder = balances.build(book, expected, self.corrections)
+        self.layout = Layout(book, self.ladder, self.incomplete)
+        self._room = Room(book, self.ladder.ledger, self.portfolio)
 
-        # The figures count no cash that is only hoped for. The alerts say which shortfalls want only that cash.
-        trusting = balances.supposing(ladder, unconfirmed.receipts(ladder))
-        rolled = funding(book, trusting, room, minute)
-        hoped, renewed = (balances.supposing(trusting, cash) for cash in (rolled.in_time_cash, rolled.all_cash))
-        closes = positions if renewed is ladder else balances.positions(book, renewed, flows.reserves)
-        short = alerts.shortfalls(hoped)
+    @cached_property
+    def _positions(self) -> pl.DataFrame:
+        return balances.positions(self.book, self.ladder, self.flows.reserves)
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return outlook(self.book, self.ladder, self._room, self._minute)
+
+    @cached_property
+    def _remarks(self) -> list[Remark]:
+        """Everything that a step has to say, of the funds that no error touches."""
+        book, flows, minute, ahead = self.book, self.flows, self._minute, self._outlook
+        hoped, renewed = ahead.hoped, ahead.renewed
+        closes = self._positions if renewed is self.ladder else balances.positions(book, renewed, flows.reserves)
         remarks: list[Remark] = [
-            *alerts.shortfall_findings(book, hoped, short),
-            *rolled.findings,
+            *alerts.shortfall_findings(book, hoped, ahead.short),
+            *ahead.rolled.findings,
             *unconfirmed.findings(book, hoped, minute),
             *plans_due(book, hoped, minute),
-            *alerts.warnings(book, renewed, closes, rolled.nets),
+            *alerts.warnings(book, renewed, closes, ahead.rolled.nets),
             *provisional_warning(book.calendars, book.horizon),
             *flows.remarks,
-            *fund_rules.findings(book, renewed, closes, portfolio),
-            *unknowns(book, ladder.ledger, room, portfolio),
-            *tied.remarks,
-            *missing_closes(book, ladder),
+            *fund_rules.findings(book, renewed, closes, self.portfolio),
+            *unknowns(book, self.ladder.ledger, self._room, self.portfolio),
+            *self._tied.remarks,
+            *missing_closes(book, self.ladder),
             *check_payables(book, flows.ledger),
-            *fills.findings,
-            *desk.findings,
+            *self._fills.findings,
+            *self._desk.findings,
         ]
-        findings = [r for r in remarks if isinstance(r, Finding) and r.fund not in touched]
-        findings += _incomplete(book, flows.problems, self.incomplete)
-        checks = [r for r in remarks if isinstance(r, Check) and r.fund not in touched]
-        notes = [remark for remark in remarks if isinstance(remark, Text)]
+        touched = set(self.incomplete)
+        remarks = [remark for remark in remarks if isinstance(remark, Text) or remark.fund not in touched]
+        return [*remarks, *_incomplete(book, flows.problems, self.incomplete)]
 
-        self.layout = layout = Layout(book, ladder, self.incomplete)
-        tables = {
-            "positions": layout.positions(positions),
-            "movements": layout.movements(),
-            "holdings": layout.holdings(portfolio),
-            "openings": layout.openings(),
-            "reserves": layout.reserves(flows.reserves),
-            "alerts": alerts_table(book.as_of, findings),
-            "evidence": evidence_table(book.as_of, checks),
-            "funds": layout.funds(findings, self.corrections.words),
-            "payments": layout.payments(payment_list(book, ladder, self.corrections.marks, tied.debited)),
+    @property
+    def _findings(self) -> list[Finding]:
+        return [remark for remark in self._remarks if isinstance(remark, Finding)]
+
+    def _advice(self) -> dict[str, pl.DataFrame]:
+        book, ahead, touched = self.book, self._outlook, set(self.incomplete)
+        since = max(book.horizon.start, stamp_of(self._now) if self._now else 0)
+        records = {
+            "cures": cure_records(book, ahead.sure, ahead.to_cure, self._room, ahead.rolled.in_time, since),
+            "defaults": (default._asdict() for default in defaults(book, ahead.hoped)),
+            "funding": ahead.rolled.records,
         }
-        # A cure must be enough on the check's own position, which lacks the unconfirmed receipts.
-        sure = hoped if trusting is ladder else balances.supposing(ladder, rolled.in_time_cash)
-        to_cure = short if sure is hoped else alerts.shortfalls(sure)
-        cures = cure_records(
-            book, sure, to_cure, room, rolled.in_time, max(book.horizon.start, stamp_of(now) if now else 0)
-        )
-        missed = (default._asdict() for default in defaults(book, hoped))
-        for name, records in (("cures", cures), ("defaults", missed), ("funding", rolled.records)):
-            tables[name] = from_records(name, book.as_of, (r for r in records if r["fund"] not in touched))
+        return {
+            name: from_records(name, book.as_of, (record for record in rows if record["fund"] not in touched))
+            for name, rows in records.items()
+        }
+
+    @cached_property
+    def day(self) -> Day:
+        book, layout, desk, touched = self.book, self.layout, self._desk, set(self.incomplete)
+        tables = {
+            "positions": layout.positions(self._positions),
+            "movements": layout.movements(),
+            "holdings": layout.holdings(self.portfolio),
+            "openings": layout.openings(),
+            "reserves": layout.reserves(self.flows.reserves),
+            "alerts": alerts_table(book.as_of, self._findings),
+            "evidence": evidence_table(book.as_of, (r for r in self._remarks if isinstance(r, Check))),
+            "funds": layout.funds(self._findings, self.corrections.words),
+            "payments": layout.payments(payment_list(book, self.ladder, self.corrections.marks, self._tied.debited)),
+            **self._advice(),
+        }
         # An error must not make a fund's debts be forgotten.
-        owed = [*(o for o in tied.owed if o.fund not in touched), *(o for o in desk.owed if o.fund in touched)]
-        facts = manifest.build(book, now, flows.problems.count, notes, owed)
-        self.day = Day(facts | {"last_event": desk.last_event}, tables)
-        self.handover = Handover(
-            clock.date(),
-            Room(book, flows.ledger, portfolio).limits,
-            booked,
-            fills.counted,
-            findings,
-            self.incomplete,
-            list(self.corrections.words),
-            desk.last_event,
+        owed = [*(o for o in self._tied.owed if o.fund not in touched), *(o for o in desk.owed if o.fund in touched)]
+        notes = [remark for remark in self._remarks if isinstance(remark, Text)]
+        facts = manifest.build(book, self._now, self.flows.problems.count, notes, owed)
+        return Day(facts | {"last_event": desk.last_event}, tables)
+
+    @property
+    def handover(self) -> Handover:
+        # The check counts the fills as they are then, so its limits are without their loans.
+        alike = not self._fills.portions and self.ladder.ledger is self._expected
+        room = self._room if alike else Room(self.book, self.flows.ledger, self.portfolio)
+        return Handover(
+            made=self._clock.date(),
+            limits=room.limits,
+            booked=self._booked,
+            fills=self._fills.counted,
+            findings=self._findings,
+            incomplete=self.incomplete,
+            words=list(self.corrections.words),
+            last_event=self._desk.last_event,
         )
 
     @cached_property

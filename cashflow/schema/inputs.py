@@ -88,7 +88,7 @@ FUNDS = Table(
         _FUND,
         Column("name", "text", "基金名称 产品名称 名称 | 产品简称 | 基金简称 | 产品全称 | 基金全称"),
         # The book gives the choices.
-        Column("profile", "choice", "托管条款 托管行 托管人 | 托管银行 | 基金托管人", default="standard"),
+        Column("profile", "choice", "托管条款 托管行 托管人", default="standard"),
         Column("buffer", "money", "留存资金 备用金 最低留存"),
         Column("subscription_lag", "count", "申购交收天数", high=60),
         Column("redemption_lag", "count", "赎回交收天数", high=60),

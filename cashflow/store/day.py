@@ -85,16 +85,24 @@ def _as_text() -> dict[str, str]:
     return pl.read_parquet_metadata(empty.getvalue())
 
 
-def write_tables(folder: Path, day: Day, flows: Iterator[pl.DataFrame]) -> None:
-    """The flows are streamed, after an empty frame with their schema: there may be tens of millions."""
-    stream = register_io_source(lambda *_: flows, schema=next(flows).schema, validate_schema=False)
+def _sink(sinks: Iterable[pl.LazyFrame]) -> None:
     try:
-        sinks = [stream.sink_parquet(folder / "flows.parquet", compression="snappy", metadata=_as_text(), lazy=True)]
-        for name, rows in day.tables.items():
-            sinks.append(rows.lazy().sink_parquet(folder / f"{name}.parquet", compression="snappy", lazy=True))
-        pl.collect_all(sinks)
+        pl.collect_all(list(sinks))
     except pl.exceptions.PolarsError as error:  # It wraps a full disk in its own kind of error.
         raise OSError(str(error).splitlines()[0]) from None
+
+
+def write_flows(folder: Path, flows: Iterator[pl.DataFrame]) -> None:
+    """They are streamed, after an empty frame with their schema: there may be tens of millions."""
+    stream = register_io_source(lambda *_: flows, schema=next(flows).schema, validate_schema=False)
+    _sink([stream.sink_parquet(folder / "flows.parquet", compression="snappy", metadata=_as_text(), lazy=True)])
+
+
+def write_tables(folder: Path, day: Day) -> None:
+    _sink(
+        rows.lazy().sink_parquet(folder / f"{name}.parquet", compression="snappy", lazy=True)
+        for name, rows in day.tables.items()
+    )
     manifests.write(folder, day.manifest)
 
 

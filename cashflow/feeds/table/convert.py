@@ -11,6 +11,7 @@ import polars as pl
 from cashflow.core.column_names import column_name
 from cashflow.core.errors import Invalid
 from cashflow.core.money import show
+from cashflow.core.second_core import read_ahead
 from cashflow.core.spelling import clean, code, fold
 from cashflow.core.text import Text, clip
 from cashflow.feeds import order_export
@@ -19,7 +20,7 @@ from cashflow.feeds.reading import Context, report_rows
 from cashflow.feeds.table import not_data, own_settings, unread_columns
 from cashflow.feeds.table.deal_tickets import Ticket
 from cashflow.feeds.table.headers import show_row
-from cashflow.feeds.table.sheets import Sheet, read_ahead
+from cashflow.feeds.table.sheets import Sheet
 from cashflow.formats.grid import CELLS, LINE
 from cashflow.schema.cells import DAY_MONTH, REQUIRED, SKIP, CellReader, Undecided, spellings, split_moment
 from cashflow.schema.inputs import Column, Table

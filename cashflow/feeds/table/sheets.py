@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import polars as pl
 
@@ -19,8 +18,6 @@ from cashflow.formats.grid import Grid, Rows, frame_of
 from cashflow.formats.limits import check_rows
 from cashflow.schema.inputs import Table
 
-T = TypeVar("T")
-
 
 class Sheet(NamedTuple):
     """Each chunk has `LINE`, and the cells in columns named by position: "0", "1" and so on."""
@@ -31,15 +28,6 @@ class Sheet(NamedTuple):
     typed_by_people: bool = True  # So it may hold blank rows, totals and footers.
     large: bool = False
     title: str = ""  # Text outside the rows.
-
-
-def read_ahead(chunks: Iterator[T]) -> Iterator[T]:
-    """Prepares the next chunk on another core while this one is used."""
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, chunks, None)
-        while (chunk := coming.result()) is not None:
-            coming = reader.submit(next, chunks, None)
-            yield chunk
 
 
 def no_header(table: Table) -> Invalid:
