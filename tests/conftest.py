@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from cashflow.formats import delimited
+# As the command does for a small book. It must be set before polars is imported.
+os.environ.setdefault("POLARS_MAX_THREADS", "1")
 
 # The clock is set back here, and in every Python that a test starts.
 CLOCK = Path(__file__).with_name("steady_clock")
@@ -24,4 +25,4 @@ def plain_environment(tmp_path_factory):
 @pytest.fixture(params=["csv module", "polars"])
 def either_reader(request, monkeypatch):
     """A test's files are small, so they would otherwise never meet the reader of large ones."""
-    monkeypatch.setattr(delimited, "SMALL_BYTES", 0 if request.param == "polars" else 10**9)
+    monkeypatch.setattr("cashflow.formats.delimited.SMALL_BYTES", 0 if request.param == "polars" else 10**9)

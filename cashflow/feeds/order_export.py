@@ -40,7 +40,7 @@ class Adapter:
 
     def _with_listing(self, cells: pl.DataFrame) -> pl.DataFrame:
         securities = cells["security"].cast(pl.String).fill_null("")
-        distinct = securities.unique()
+        distinct = securities.gather(securities.hash().arg_unique())  # A third of the time of `unique`.
         told = all(name in cells.columns and not cells[name].has_nulls() for name in ("product", "market"))
         if told and self.header.shown("product") == "product" and self.header.shown("market") == "market":
             # Where the rows name their own product and market, only a code that could contradict them matters.

@@ -231,4 +231,7 @@ def sum_by_leg(rows: pl.DataFrame) -> pl.DataFrame:
     engine: Any = "streaming" if rows.height > 100_000 else "in-memory"
     if max(abs(size or 0) for size in sizes) * rows.height >= 2**63:
         values = values.cast(pl.Int128)  # An Int64 sum wraps in silence.
-    return rows.lazy().group_by("fund", "leg").agg(values.sum()).cast(pl.Schema(_SUM)).collect(engine=engine)
+    # One key is much quicker to group by than two.
+    pair, both = pl.col("fund").cast(pl.UInt64) * 2**32 + pl.col("leg"), pl.col("pair")
+    sums = rows.lazy().group_by(pair=pair).agg(values.sum()).with_columns(fund=both // 2**32, leg=both % 2**32)
+    return sums.select(*_SUM).cast(pl.Schema(_SUM)).collect(engine=engine)

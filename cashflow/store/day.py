@@ -95,7 +95,9 @@ def _sink(sinks: Iterable[pl.LazyFrame]) -> None:
 def write_flows(folder: Path, flows: Iterator[pl.DataFrame]) -> None:
     """They are streamed, after an empty frame with their schema: there may be tens of millions."""
     stream = register_io_source(lambda *_: flows, schema=next(flows).schema, validate_schema=False)
-    _sink([stream.sink_parquet(folder / "flows.parquet", compression="snappy", metadata=_as_text(), lazy=True)])
+    # The rows are in the files' order, so statistics would let a query skip nothing.
+    path = folder / "flows.parquet"
+    _sink([stream.sink_parquet(path, compression="snappy", statistics=False, metadata=_as_text(), lazy=True)])
 
 
 def write_tables(folder: Path, day: Day) -> None:
