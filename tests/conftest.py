@@ -1,3 +1,4 @@
+import gc
 import os
 import runpy
 from pathlib import Path
@@ -6,6 +7,7 @@ import pytest
 
 # As the command does for a small book. It must be set before polars is imported.
 os.environ.setdefault("POLARS_MAX_THREADS", "1")
+gc.set_threshold(200_000)  # Likewise.
 
 # The clock is set back here, and in every Python that a test starts.
 CLOCK = Path(__file__).with_name("steady_clock")

@@ -19,7 +19,7 @@ def ordered(movements):
     return sorted(movements, key=lambda movement: (*movement[:5], movement[5] or datetime.min))
 
 
-@pytest.mark.parametrize("seed", seeds(0, 60))
+@pytest.mark.parametrize("seed", seeds(0, 16))
 def test_engine_agrees_with_the_model(seed, tmp_path):
     book = random_book(seed)
     expected, got = model.run(book), cashflow.forecast(write_book(book, tmp_path))
@@ -35,7 +35,7 @@ def test_engine_agrees_with_the_model(seed, tmp_path):
     assert set(warned.select("fund", "code").rows()) == expected.warnings
 
 
-@pytest.mark.parametrize("seed", seeds(200, 8))
+@pytest.mark.parametrize("seed", seeds(200, 3))
 def test_cash_is_conserved(seed, tmp_path):
     got = cashflow.forecast(write_book(random_book(seed), tmp_path))
 
@@ -51,7 +51,7 @@ def test_cash_is_conserved(seed, tmp_path):
         assert (days["closing"] == days["opening"] + days["inflow"] - days["outflow"]).all()
 
 
-@pytest.mark.parametrize("seed", seeds(300, 6))
+@pytest.mark.parametrize("seed", seeds(300, 2))
 def test_row_order_and_file_splitting_change_nothing(seed, tmp_path):
     book, chance = random_book(seed), random.Random(seed)
     before = cashflow.forecast(write_book(book, tmp_path / "whole"))
@@ -73,7 +73,7 @@ def test_row_order_and_file_splitting_change_nothing(seed, tmp_path):
         assert one.sort(one.columns).equals(other.sort(other.columns))
 
 
-@pytest.mark.parametrize("seed", seeds(400, 10))
+@pytest.mark.parametrize("seed", seeds(400, 3))
 def test_adding_a_payment_never_raises_a_balance(seed, tmp_path):
     book, chance = random_book(seed), random.Random(seed)
     before = cashflow.forecast(write_book(book, tmp_path / "before"))

@@ -74,6 +74,8 @@ def _some(names: list[str]) -> Text:
 
 def marked(day: Day, *where: pl.Expr) -> list[dict[str, Any]]:
     """Alerts as records, each with its `mark`: new, worse or None."""
+    if day.tables["alerts"].is_empty():
+        return []
     marks: list[str | None] = [None] * day.tables["alerts"].height
     if day.replaced:
         from cashflow.report.changes import changes

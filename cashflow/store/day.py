@@ -59,7 +59,8 @@ class Day:
     def records(self, table: str, *where: pl.Expr) -> list[dict[str, Any]]:
         """With money in fen and moments as stamps."""
         rows = self.tables[table]
-        return in_fen(rows.filter(*where) if where else rows).to_dicts()
+        rows = rows.filter(*where) if where and rows.height else rows
+        return in_fen(rows).to_dicts() if rows.height else []
 
     def needs(self, table: str) -> None:
         """An empty table must not pass for a day with nothing in it."""

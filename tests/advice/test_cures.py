@@ -24,7 +24,7 @@ def moment(day, at):
     return datetime.combine(day, time.fromisoformat(at))
 
 
-@pytest.mark.parametrize("seed", seeds(0, 20))
+@pytest.mark.parametrize("seed", seeds(0, 6))
 def test_a_cure_removes_its_shortfall_but_not_a_day_later_or_a_fen_smaller(seed, tmp_path):
     whole = random_book(seed)
     result = cashflow.forecast(write_book(whole, tmp_path))

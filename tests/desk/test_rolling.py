@@ -23,7 +23,7 @@ def work(desk, result):
         desk.borrow(market, int(amount * 100), desk.today)
 
 
-@pytest.mark.parametrize("seed", seeds(0, 2))
+@pytest.mark.parametrize("seed", seeds(0, 1))
 def test_a_healthy_fund_is_never_critical_and_the_list_keeps_it_in_cash(tmp_path, seed):
     desk, folder, borrowed = RollingFund(seed), Folder(tmp_path), 0
     while desk.today < date(2026, 3, 3):

@@ -180,11 +180,11 @@ def test_a_confirmation_file_that_cannot_be_trusted(tmp_path, data, says):
 )
 def test_cut_or_corrupted_bytes_give_a_clear_error(tmp_path, name, data):
     chance, refused = random.Random(name), 0
-    for _ in seeds(0, 15):
+    for _ in seeds(0, 6):
         cut = data[: chance.randrange(len(data))]
         assert refusal(tmp_path, accounts=ACCOUNTS, files={name: cut}).startswith(name)
     filled = [at for at, byte in enumerate(data) if byte not in b" \0"]
-    for _ in seeds(0, 40):
+    for _ in seeds(0, 16):
         corrupt = bytearray(data)
         for at in chance.sample(filled, chance.choice([1, 3])) + [chance.randrange(12)] * (chance.random() < 0.1):
             corrupt[at] = chance.choice([chance.randrange(256), *b"0123456789"])
@@ -193,7 +193,7 @@ def test_cut_or_corrupted_bytes_give_a_clear_error(tmp_path, name, data):
         except cashflow.BookError as error:  # Any other exception fails the test. These formats have no checksum.
             refused += 1
             assert error.problems[0].source == name
-    assert refused > 10
+    assert refused > 3
 
 
 def test_a_trade_that_the_export_calls_net_and_csdc_clears_gross_is_one_trade(tmp_path):

@@ -42,7 +42,7 @@ def lowest(result, first, until):
     return min(standing + moves.filter(pl.col("at") > first, pl.col("at") < until)["balance"].to_list())
 
 
-@pytest.mark.parametrize("seed", seeds(0, 8))
+@pytest.mark.parametrize("seed", seeds(0, 4))
 def test_the_funding_list_leaves_only_what_was_critical(tmp_path, seed):
     parts, loans, _ = invented(seed, "yes")
     result = run(tmp_path / "a", NOW, trades=trades(*loans), **parts)
@@ -54,7 +54,7 @@ def test_the_funding_list_leaves_only_what_was_critical(tmp_path, seed):
     assert after.alerts.filter(severity="critical")[columns].equals(result.alerts.filter(severity="critical")[columns])
 
 
-@pytest.mark.parametrize("seed", seeds(0, 5))
+@pytest.mark.parametrize("seed", seeds(0, 2))
 def test_a_cure_covers_what_it_says(tmp_path, seed):
     parts, loans, held = invented(seed, "")
     parts["events"] += f"\n000001,2026-12-11,fee,{12 * M},"

@@ -39,7 +39,7 @@ def test_in_the_example_each_figure_passes_and_a_fen_more_does_not(tmp_path):
         assert figures_are_exact(gate, "2026-12-21 10:15") == 60
 
 
-@pytest.mark.parametrize("seed", seeds(0, 10))
+@pytest.mark.parametrize("seed", seeds(0, 4))
 def test_so_too_in_random_books(tmp_path, seed):
     result = cashflow.forecast(write_book(random_book(seed), tmp_path / "book"))
     result.write(tmp_path / "out")

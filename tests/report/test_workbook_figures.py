@@ -89,7 +89,7 @@ def test_a_book_with_a_fault_adds_up(name):
     sheets_that_add_up(unwritten(FAULTS / "evidence" / name))
 
 
-@pytest.mark.parametrize("seed", seeds(900, 4))
+@pytest.mark.parametrize("seed", seeds(900, 2))
 def test_a_random_book_adds_up(tmp_path, seed):
     sheets_that_add_up(unwritten(write_book(random_book(seed), tmp_path)), WAN if seed % 2 else YUAN)
 

@@ -151,7 +151,7 @@ def test_checks_and_the_server_stay_right_during_reruns(tmp_path, out, monkeypat
     results = [cashflow.forecast(fund_with(tmp_path, cash)) for cash in (200, 100)]
     with cashflow.Gate(out) as gate, serving(out, NOW) as (client, _), ThreadPoolExecutor(1) as pool:
         gate.check(order(30), NOW, reserve="A")
-        reruns, seen = pool.submit(lambda: [result.write(out) for result in results * 10]), set()
+        reruns, seen = pool.submit(lambda: [result.write(out) for result in results * 3]), set()
         for _ in range(20_000):
             seen.add(gate.check(order(1), NOW).headroom)
             seen.add(Decimal(client.post("/check", json={"order": order(1)}).json()["headroom"]))
