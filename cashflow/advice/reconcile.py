@@ -107,10 +107,18 @@ class Reconciler:
             .with_columns(estimated=pl.col("estimated") + fees * both, moved=moved + fees * ~both)
             # A forecast that knew of the delay has no gap from it.
             .with_columns(moved=pl.when(rest == -moved).then(0).otherwise(moved))
+            .with_columns(moved=pl.when(_is_awaited(made, rest)).then(moved + rest).otherwise(moved))
             .with_columns(unexplained=rest)
             .sort("fund", "date")
         )
         yield from _with_causes(found, made.movements)
+
+
+def _is_awaited(made: Made, amount: pl.Expr) -> pl.Expr:
+    """Whether it is a receipt that the forecast left out as late or unconfirmed, or all of a fund's such receipts."""
+    awaited = made.movements.filter(~pl.col("counted"), pl.col("amount") > 0).select("fund", "amount")
+    sizes = pl.concat([awaited, awaited.group_by("fund").sum()]).select(pl.format("{} {}", "fund", "amount"))
+    return pl.format("{} {}", "fund", amount).is_in(sizes.to_series().implode())
 
 
 def _after_start(rows: pl.DataFrame, made: Made) -> pl.DataFrame:

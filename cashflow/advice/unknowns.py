@@ -1,4 +1,4 @@
-"""Notes that name what the book does not know of its funds' securities and loans."""
+"""Names what the book does not know of its funds' securities and loans."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import polars as pl
 from cashflow.advice.room import Room
 from cashflow.book.book import Book
 from cashflow.book.held_securities import Held
+from cashflow.core.findings import Finding
 from cashflow.core.money import show
 from cashflow.core.text import Text, clip
 from cashflow.flows.ledger import Ledger
@@ -17,7 +18,7 @@ _FRESH_DAYS = 5  # Trading days, as for a valuation.
 _INTEREST = 100  # The accountant's figure for borrowings may include their interest, up to one part in so many.
 
 
-def unknowns(book: Book, ledger: Ledger, room: Room, portfolio: pl.DataFrame | None) -> Iterator[Text]:
+def unknowns(book: Book, ledger: Ledger, room: Room, portfolio: pl.DataFrame | None) -> Iterator[Finding | Text]:
     yield from _unbooked_loans(book, room)
     if book.held and portfolio is not None:
         yield from _unread(book.held)
@@ -29,16 +30,33 @@ def _listed(names: Iterable[str]) -> str:
     return clip(", ".join(sorted(set(names))))
 
 
-def _unbooked_loans(book: Book, room: Room) -> Iterator[Text]:
-    stated = book.valuations.current["repo_borrowed"]
-    missing = {fund: room.limits(fund).unbooked() for fund in (stated > 0).arg_true()}
-    missing = {fund: amount for fund, amount in missing.items() if amount * _INTEREST > stated[fund]}
-    if named := _listed(map(book.code, missing)):
-        total = show(sum(missing.values()))
+def _unbooked_loans(book: Book, room: Room) -> Iterator[Finding | Text]:
+    """Only last night's valuation proves a repayment missing. An older loan may have matured and left the book."""
+    stated, last_night, older = (
+        book.valuations.current["repo_borrowed"],
+        book.calendars.exchange.shift(book.as_of, -1),
+        [],
+    )
+    for fund in (stated > 0).arg_true():
+        limits = room.limits(fund)
+        # An accountant may keep a loan on the day that it matures.
+        amount = limits.unbooked() - sum(loan.principal for loan in limits.loans if loan.matures == limits.valued)
+        if amount * _INTEREST <= stated[fund]:
+            continue
+        if limits.valued < last_night.toordinal():
+            older.append(book.code(fund))
+            continue
+        text = Text(
+            f"The valuation shows {show(amount)} of repo borrowing (卖出回购) that the book does not have, so its "
+            "repayment is not counted. Add the borrowings to trades.",
+            f"估值中有 {show(amount)} 卖出回购不在台账中，未计入其到期还款。请在成交表中补上。",
+        )
+        yield Finding("repo_missing", book.code(fund), book.as_of, text, amount)
+    if named := _listed(older):
         yield Text(
-            f"The valuations of {named} show {total} of repo borrowing that the book does not have, so its repayment "
-            "is not counted. Add the borrowings to trades.",
-            f"{named} 的估值中有 {total} 卖出回购不在台账中，未计入其到期还款。请在成交表中补上。",
+            f"Earlier valuations of {named} show repo borrowing that the book does not have. If it is still to be "
+            "repaid, add it to trades.",
+            f"{named} 此前的估值中有卖出回购不在台账中。如尚未到期，请在成交表中补上。",
         )
 
 

@@ -12,7 +12,7 @@ CRITICAL = frozenset({"shortfall", "intraday_shortfall", "incomplete"})
 
 # The alerts that put a check's answer in doubt.
 DOUBTS = frozenset({"feed_late", "stale_balance", "stale_valuation", "possible_duplicate", "plan_expired", "tie_out"})
-DOUBTS |= {"overdue", "payables_mismatch", "unbooked_fill", "unexplained", "unconfirmed"}
+DOUBTS |= {"overdue", "payables_mismatch", "repo_missing", "unbooked_fill", "unexplained", "unconfirmed"}
 
 
 class Finding(NamedTuple):

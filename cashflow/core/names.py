@@ -105,6 +105,7 @@ ALERTS = {
     "funding_need": Text("funding needed", "待融资"),
     "tie_out": Text("does not tie to the bank", "余额勾稽不符"),
     "payables_mismatch": Text("payables differ", "应收应付与估值表不符"),
+    "repo_missing": Text("repo not in the book", "正回购未入台账"),
     "unexplained": Text("unexplained bank line", "不明流水"),
     "unconfirmed": Text("receipt not confirmed", "到账未确认"),
     "unbooked_fill": Text("fill not in the book", "成交未入台账"),

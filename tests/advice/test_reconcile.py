@@ -121,3 +121,16 @@ def test_monthly_fees_may_leave_on_different_days(tmp_path):
     closes = {"11-30": 90000000, "12-01": 90000000, "12-02": 89700000, "12-03": 89640000}
     morning(tmp_path, "12-01", closes, **parts)
     assert list(reconciled(tmp_path, closes, **parts).values()) == [(0, 0, 360000, 0), (0, 0, 60000, 0), (0, 0, 0, 0)]
+
+
+def test_a_receipt_that_was_not_yet_confirmed_only_moved_in_time(tmp_path):
+    parts = {
+        "registrar": "fund,date,kind,amount\n000001,2026-12-03,subscription,3000000",
+        "statements": "fund,date,time,amount,balance\n000001,2026-12-07,10:00,-0.01,999999.99",
+    }
+    cashflow.forecast(book(tmp_path / "book", **parts), now="2026-12-07 16:30").write(tmp_path / "out")
+    (tmp_path / "book" / "statements.csv").unlink()
+    with (tmp_path / "book" / "balances.csv").open("a") as file:
+        file.write("000001,2026-12-07,3999999.99\n")
+    (close,) = cli("reconcile", tmp_path / "book", "--out", tmp_path / "out", "--json").json
+    assert (close["gap"], close["moved"], close["unexplained"]) == ("3000000.00", "3000000.00", "0.00")

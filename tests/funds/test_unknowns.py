@@ -17,7 +17,7 @@ DUE = holdings(bond(M, maturity="2026-12-10"))
         ("No repayment is counted", {"holdings": DUE}, {"events": events(f"2026-12-10,maturity,{M}")}),
         (
             "that the book does not have",
-            {"valuations": valued(repo_borrowed=M)},
+            {"valuations": valued(repo_borrowed=M).replace("12-04", "12-03")},
             {"trades": trades(borrowed("12-03", M, 7))},
         ),
     ],
@@ -55,3 +55,10 @@ def test_a_bond_that_comes_again_with_its_quantity_is_not_held_twice(again, held
 def test_bonds_under_a_loose_parent_are_known_by_their_names():
     accounts = ("1501", "债权投资", 1000), ("150151", "银行间", 1000), ("15015101240004", "24附息国债04", 1000, 10)
     assert [(held.product, held.bond_kind) for held in holdings_of(v.parsed(*accounts))] == [("bond", "government")]
+
+
+@pytest.mark.parametrize(("booked", "missing"), [(0, [3 * M]), (M, [2 * M]), (3 * M, [])])
+def test_repo_in_last_nights_valuation_that_the_book_lacks_is_a_warning(tmp_path, booked, missing):
+    loans = trades(borrowed("12-03", booked, 28)) if booked else None
+    result = run(tmp_path, valuations=valued(repo_borrowed=3 * M), trades=loans)
+    assert result.alerts.filter(code="repo_missing")["amount"].to_list() == missing
