@@ -11,6 +11,7 @@ import polars as pl
 from cashflow.core.errors import Invalid
 from cashflow.core.spelling import clean, fold
 from cashflow.core.text import NOTHING, Text, clip
+from cashflow.feeds import numbers
 from cashflow.feeds.reading import Reading
 from cashflow.feeds.table.deal_tickets import SETTLES_ON
 from cashflow.feeds.table.headers import Header
@@ -40,7 +41,7 @@ class Adapter:
 
     def _with_listing(self, cells: pl.DataFrame) -> pl.DataFrame:
         securities = cells["security"].cast(pl.String).fill_null("")
-        distinct = securities.gather(securities.hash().arg_unique())  # A third of the time of `unique`.
+        distinct = numbers.distinct(securities)
         told = all(name in cells.columns and not cells[name].has_nulls() for name in ("product", "market"))
         if told and self.header.shown("product") == "product" and self.header.shown("market") == "market":
             # Where the rows name their own product and market, only a code that could contradict them matters.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable
@@ -72,17 +73,21 @@ def _some(names: list[str]) -> Text:
     return Text(", ".join(shown) + rest.en, "、".join(shown) + rest.zh)
 
 
+@functools.lru_cache(maxsize=1)
+def _changes(day: Day) -> list[str | None]:
+    """What has become of each alert since the run before, and then of each that has gone. Every section asks."""
+    if not day.replaced:
+        return [None] * day.tables["alerts"].height
+    from cashflow.report.changes import changes
+
+    return [change.kind for change in changes(day.replaced.alerts, day.tables["alerts"])]
+
+
 def marked(day: Day, *where: pl.Expr) -> list[dict[str, Any]]:
     """Alerts as records, each with its `mark`: new, worse or None."""
     if day.tables["alerts"].is_empty():
         return []
-    marks: list[str | None] = [None] * day.tables["alerts"].height
-    if day.replaced:
-        from cashflow.report.changes import changes
-
-        for change in changes(day.replaced.alerts, day.tables["alerts"]):
-            if change.row is not None and change.kind in MARKS:
-                marks[change.row] = change.kind
+    marks = [kind if kind in MARKS else None for kind in _changes(day)[: day.tables["alerts"].height]]
     alerts = day.tables["alerts"].with_columns(mark=pl.Series(marks, dtype=pl.String))
     return Day(day.manifest, {"alerts": alerts}).records("alerts", *where)
 
@@ -120,9 +125,7 @@ def since_last_run(day: Day) -> Text:
     """Nothing on the day's first run."""
     if not day.replaced:
         return NOTHING
-    from cashflow.report.changes import changes
-
-    counts = Counter(change.kind for change in changes(day.replaced.alerts, day.tables["alerts"]))
+    counts = Counter(_changes(day))
     names = {"new": "新增", "worse": "加重", "cleared": "已解除"}
     english = ", ".join(f"{counts[kind]:,} {kind}" for kind in names if counts[kind]) or "no change"
     chinese = "，".join(f"{names[kind]} {counts[kind]:,} 项" for kind in names if counts[kind]) or "无变化"

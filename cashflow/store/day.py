@@ -29,7 +29,7 @@ class Replaced(NamedTuple):
     alerts: pl.DataFrame
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Day:
     manifest: dict[str, Any]
     tables: dict[str, pl.DataFrame]

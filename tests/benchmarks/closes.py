@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from cashflow import forecast
 from tests.benchmarks import books
 from tests.benchmarks.desk import desk_book
 from tests.benchmarks.timing import alternate, cashflow, report
@@ -28,10 +29,22 @@ def _compare(what, folder, tied, plain):
     report(what, ours.seconds / theirs.seconds, 1.15, f"{ours.seconds:.3f} s against {theirs.seconds:.3f} s")
 
 
+def _settled(book):
+    """By fund, the cash of the last close's own day: what a forecast from the close before gives for it."""
+    balances = pl.read_csv(book / "balances.csv", infer_schema=False).with_columns(date=date(2026, 12, 17))
+    opened = forecast(_twin(book, "balances.csv", balances.write_csv())).openings
+    return opened.filter(pl.col("kind") != "balance").group_by("fund").agg(settled=pl.sum("amount"))
+
+
 def closes(folder):
     book = books.pending_book(folder / "parquet", 2000, 5_000_000)
-    last = pl.read_csv(book / "balances.csv", infer_schema=False)
-    six = pl.concat(last.with_columns(date=date(2026, 12, day)) for day in (11, 14, 15, 16, 17, 18))
+    last = pl.read_csv(book / "balances.csv", schema={"fund": pl.String, "date": pl.Date, "amount": pl.Decimal(18, 2)})
+    before = last.join(_settled(book), on="fund", how="left").select(
+        "fund", "date", amount=pl.col("amount") - pl.col("settled").fill_null(0)
+    )
+    six = pl.concat(
+        [*(before.with_columns(date=date(2026, 12, day)) for day in (11, 14, 15, 16, 17)), last], how="vertical_relaxed"
+    )
     _compare("six closes, to one", folder, _twin(book, "balances.csv", six.write_csv()), book)
 
     book = desk_book(folder / "desk")

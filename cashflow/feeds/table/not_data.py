@@ -10,6 +10,7 @@ import polars as pl
 from cashflow.core.errors import Invalid
 from cashflow.core.spelling import clean, fold
 from cashflow.core.text import Text
+from cashflow.feeds.numbers import distinct
 from cashflow.feeds.table.sheets import Sheet
 from cashflow.formats.grid import LINE
 from cashflow.schema.cells import CellReader
@@ -41,7 +42,7 @@ def strip(chunk: pl.DataFrame, sheet: Sheet, table: Table) -> pl.DataFrame:
     # An export may put 小计 under its own header for the side, with every other cell filled.
     marks += [cells.is_in(_LABELS) for c, cells in required if c.kind == "choice" and header.shown(c.name) != c.name]
     if "fund" in header.places and (
-        odd := [fund for fund in funds.unique() if fund and not _PLAIN_CODE.fullmatch(fund)]
+        odd := [fund for fund in distinct(funds) if fund and not _PLAIN_CODE.fullmatch(fund)]
     ):
         marks.append(funds.is_in(odd))
     elif not table.has("fund"):  # Nothing else would show that a row is the header again.
