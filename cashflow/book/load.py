@@ -82,7 +82,7 @@ class Loading:
         self._covers |= {"statements": self._bank.covers(self._codes)} if self._bank else {}
         once = {name: self._once.table(tables[name], TABLES[name]) for name in ("registrar", "events")}
         self.book = replace(book, tables=MappingProxyType(tables | once))
-        self._stream = TradeStream(self._trades_again, self._once)
+        self._stream = TradeStream(self._trades_again, self._once, funds.height)
         self._fixed_day = [_not_today(span.as_of, today)] * (not as_of and sources.dates_itself and span.as_of < today)
 
     def _code(self, fund: int) -> str:

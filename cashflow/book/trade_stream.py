@@ -39,8 +39,8 @@ def _is_plan(shape: Shape | None) -> bool:
 
 
 class TradeStream:
-    def __init__(self, again: Reader, once: CountedOnce) -> None:
-        self._again, self._once = again, once
+    def __init__(self, again: Reader, once: CountedOnce, funds: int) -> None:
+        self._again, self._once, self._funds = again, once, funds
         self.covers: dict[str, Cover] = defaultdict(Cover)
         self._deals: dict[Deal, set[str]] = defaultdict(set)
         self._unnumbered: set[str] = set()
@@ -75,7 +75,8 @@ class TradeStream:
 
     def _sketch(self, batch: Batch) -> None:
         cover = self.covers[batch.source]
-        cover.funds.update(batch.rows["fund"].unique().to_list())
+        if len(cover.funds) < self._funds:
+            cover.funds.update(batch.rows["fund"].unique().to_list())
         for shape in filter(None, batch.shapes):
             self._deals[Deal.of(shape)].add(batch.source)
             cover.days.add(shape["trade_date"])

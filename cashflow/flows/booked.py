@@ -96,6 +96,9 @@ class Booked:
         sums = ledger.select(ledger.sums, dealt & pl.col("traded").is_in(sorted(days)), *deal)
         found: dict[int, dict[str, Dealt]] = {}
         totals = sums.group_by("fund", *deal).agg(pl.sum("principal", "amount")).sort("fund", *deal)
-        for fund, day, paying, market, product, principal, cash in totals.iter_rows():
-            found.setdefault(fund, {})[deal_of(day, paying, market, product)] = Dealt(principal, cash)
+        deals = totals.select(deal).unique()
+        deals = deals.with_columns(name=pl.Series([deal_of(*row) for row in deals.iter_rows()], dtype=pl.String))
+        named = totals.join(deals, on=deal, maintain_order="left", nulls_equal=True)
+        for fund, name, principal, cash in named.select("fund", "name", "principal", "amount").iter_rows():
+            found.setdefault(fund, {})[name] = Dealt(principal, cash)
         return found
