@@ -105,7 +105,6 @@ def main() -> None:
     # Left alone, the collector takes a tenth of a short run, and polars' allocator gives back pages that the next
     # batch must fault in again.
     gc.set_threshold(200_000)
-    sys.setswitchinterval(0.0005)  # A thread that feeds polars needs Python's lock often, and only for a moment.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:10000")
     status = run(sys.argv[1:])
     gc.freeze()  # Spares the collector's walk over every module at exit.
