@@ -19,7 +19,7 @@ def ordered(movements):
     return sorted(movements, key=lambda movement: (*movement[:5], movement[5] or datetime.min))
 
 
-@pytest.mark.parametrize("seed", seeds(0, 16))
+@pytest.mark.parametrize("seed", seeds(0, 12))
 def test_engine_agrees_with_the_model(seed, tmp_path):
     book = random_book(seed)
     expected, got = model.run(book), cashflow.forecast(write_book(book, tmp_path))

@@ -72,9 +72,22 @@ def clean():
     return cashflow.forecast(EXAMPLE)
 
 
-@pytest.mark.usefixtures("either_reader")
-@pytest.mark.parametrize("way", WAYS)
-def test_every_table_saved_in_an_ordinary_way(way, tmp_path, clean):
+# The two readers of text differ only in how they split it, so the other ways need one.
+SPLIT_OTHERWISE = (
+    "utf-16 tabs",
+    "semicolons, all quoted",
+    "guarded",
+    "title, gaps, header again and total",
+    "accounting",
+)
+
+
+@pytest.mark.parametrize(
+    ("way", "either_reader"),
+    [*((way, "csv module") for way in WAYS), *((way, "polars") for way in SPLIT_OTHERWISE)],
+    indirect=["either_reader"],
+)
+def test_every_table_saved_in_an_ordinary_way(way, either_reader, tmp_path, clean):
     shutil.copy(EXAMPLE / "book.toml", tmp_path)
     for path in EXAMPLE.rglob("*.csv"):
         table = path.relative_to(EXAMPLE).parts[0].removesuffix(".csv")
