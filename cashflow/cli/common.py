@@ -77,6 +77,18 @@ Lang = Annotated[Language | None, Option(Text("Default: the locale's.", "显示�
 SheetUnit = Annotated[
     UnitName, Option(Text("The cash sheet's unit: yuan, or wan (CNY 10,000).", "头寸表的金额单位：元或万元。"))
 ]
+KeepGoing = Annotated[
+    bool, Option(Text("Forecast the funds that errors do not touch.", "台账有错时，仍预测未受影响的产品。"))
+]
+NoCache = Annotated[
+    bool,
+    Option(
+        Text(
+            "Read every file afresh. So does CASHFLOW_NO_CACHE=1.",
+            "不用缓存，重新读取全部文件。也可设置 CASHFLOW_NO_CACHE=1。",
+        )
+    ),
+]
 OUT = Path("out")
 
 

@@ -16,7 +16,9 @@ from cashflow.cli.common import (
     Everything,
     Funds,
     Json,
+    KeepGoing,
     Lang,
+    NoCache,
     Now,
     Out,
     SheetUnit,
@@ -43,9 +45,7 @@ def forecast(
     days: Days = None,
     out: Out = OUT,
     fund: Funds = None,
-    keep_going: Annotated[
-        bool, Option(Text("Forecast the funds that errors do not touch.", "台账有错时，仍预测未受影响的产品。"))
-    ] = False,
+    keep_going: KeepGoing = False,
     fail_on: Annotated[
         Level | None,
         Option(
@@ -57,15 +57,7 @@ def forecast(
     ] = None,
     report: Annotated[bool, Option(Text("Also write the page and the workbook.", "同时生成网页和头寸表。"))] = False,
     unit: SheetUnit = UnitName.yuan,
-    no_cache: Annotated[
-        bool,
-        Option(
-            Text(
-                "Read every file afresh. So does CASHFLOW_NO_CACHE=1.",
-                "不用缓存，重新读取全部文件。也可设置 CASHFLOW_NO_CACHE=1。",
-            )
-        ),
-    ] = False,
+    no_cache: NoCache = False,
     notify: Notify = None,
     now: Now = None,
     everything: Everything = False,

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cashflow.cli import common
-from cashflow.cli.common import OUT, BookPath, Days, Lang, Out, SheetUnit, UnitName
+from cashflow.cli.common import OUT, BookPath, Days, KeepGoing, Lang, NoCache, Out, SheetUnit, UnitName
 from cashflow.cli.options import Argument, Option
 from cashflow.core.clock import beijing
 from cashflow.core.text import Text
@@ -59,18 +59,8 @@ def watch(
             between=(0, 600),
         ),
     ] = 2,
-    keep_going: Annotated[
-        bool, Option(Text("Forecast the funds that errors do not touch.", "台账有错时，仍预测未受影响的产品。"))
-    ] = False,
-    no_cache: Annotated[
-        bool,
-        Option(
-            Text(
-                "Read every file afresh. So does CASHFLOW_NO_CACHE=1.",
-                "不用缓存，重新读取全部文件。也可设置 CASHFLOW_NO_CACHE=1。",
-            )
-        ),
-    ] = False,
+    keep_going: KeepGoing = False,
+    no_cache: NoCache = False,
     now: Annotated[
         str | None,
         Option(

@@ -14,6 +14,7 @@ from cashflow.store.day import Day
 
 SHORT = pl.col("code").is_in(["shortfall", "intraday_shortfall"])
 RENEWAL = (pl.col("code") == "funding_need") & pl.col("cause").eq_missing("roll")  # A line of the funding list.
+UNSURE = Text("covered, but not clear", "账面充足，待确认")  # Of a payment of a fund that is `not_clear`.
 _DAILY = ("trades", "clearing", "registrar", "statements")
 
 
@@ -70,7 +71,7 @@ def evidence_lines(day: Day) -> list[Verdict]:
 
 def _to_see_to(day: Day) -> Iterator[Text]:
     renewals = day.tables["alerts"].filter(RENEWAL).height
-    warnings = len(causes(Day(day.manifest, day.tables), ~RENEWAL)) or len(_named(day, "failed"))
+    warnings = len(causes(day, ~RENEWAL)) or len(_named(day, "failed"))
     if renewals:
         yield Text(f"{renewals:,} borrowing{'s' * (renewals > 1)} to renew", f"{renewals:,} 笔正回购待续作")
     if warnings:

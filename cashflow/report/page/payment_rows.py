@@ -13,7 +13,7 @@ from cashflow.core.text import Text
 from cashflow.ladder.payments import of_day
 from cashflow.report import facts
 from cashflow.report.facts import Record
-from cashflow.report.grounds import not_clear
+from cashflow.report.grounds import UNSURE, not_clear
 from cashflow.report.page.columns import grouped, worded
 from cashflow.report.page.tones import AT, toned
 from cashflow.store.day import Day
@@ -35,7 +35,6 @@ _COVERS = {
     "need": Text("after borrowing ", "待融资 "),
     "warn": Text("if receipts came, else short ", "待确认到账，否则缺 "),
 }
-_UNSURE = Text("covered, but not clear", "账面充足，待确认")
 
 
 class Listing(NamedTuple):
@@ -104,7 +103,7 @@ def todays_payments(day: Day, lang: str) -> pl.DataFrame:
     )
     lacks = pl.col("tone").replace({tone: text(lang) for tone, text in _COVERS.items()})
     unsure = pl.col("owed") & not_clear(day)
-    covered = pl.when(unsure).then(pl.lit(_UNSURE(lang))).when("owed").then(pl.lit(Text("covered", "充足")(lang)))
+    covered = pl.when(unsure).then(pl.lit(UNSURE(lang))).when("owed").then(pl.lit(Text("covered", "充足")(lang)))
     doubted = pl.when(unsure | (pl.col("state") == "late") | (_OPEN & ~pl.col("counted"))).then(pl.lit("warn"))
     return rows.with_columns(
         size=pl.col("amount").abs(),

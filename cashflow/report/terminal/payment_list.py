@@ -68,7 +68,7 @@ def _show(screen: Screen, row: Record, fund: str, on: date) -> None:
         due = row["time"] if row["date"] == on else f"{row['date']:%m-%d} {row['time']}"
         when = t(f"{how}; cash by {due}", f"{how}，{due} 前备足")
         about.append(t("owed now", "应立即支付") if row["state"] == "late" else when)
-        covered = t("covered, but not clear", "账面充足，待确认") if row["doubted"] else t("covered", "头寸充足")
+        covered = grounds.UNSURE(lang) if row["doubted"] else t("covered", "头寸充足")
         about.append(t(f"SHORT {show(row['short'])}", f"缺口 {show(row['short'])}") if short else covered)
     screen.paragraph(t("; ", "；").join(about), " " * 9, tone if short else None)
     screen.line(" " * 9 + row["key"])
