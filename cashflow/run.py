@@ -134,6 +134,10 @@ class Run:
         )
 
     @cached_property
+    def _break_texts(self) -> dict[Key, Text]:
+        return results.open_break_texts(self._tied)
+
+    @cached_property
     def _remarks(self) -> list[Remark]:
         """Everything that a step has to say, of the funds that no error touches."""
         book, flows, minute, ahead = self.book, self.flows, self._minute, self._outlook
@@ -157,7 +161,7 @@ class Run:
             *fund_rules.findings(book, renewed._replace(ledger=self._every_account), self._floors, flows.applied),
             *unknowns(book, self._every_account, self._capacity, self.portfolio),
             *risk.findings(book, self._risk),
-            *results.remarks(book, self._tied, _lows(with_unconfirmed)),
+            *results.remarks(book, self._tied, self._break_texts, _lows(with_unconfirmed)),
             *broker_results.findings(book, self.tied_at_brokers),
             *broker_results.checks(book, self.tied_at_brokers),
             *missing_closes(book, self.ladder),
@@ -228,7 +232,8 @@ class Run:
 
     def _breaks_table(self) -> pl.DataFrame:
         book, touched = self.book, set(self.incomplete)
-        breaks = chain(results.break_records(self._tied), broker_results.break_records(book, self.tied_at_brokers))
+        in_custody = results.break_records(self._tied, self._break_texts)
+        breaks = chain(in_custody, broker_results.break_records(book, self.tied_at_brokers))
         return from_records("breaks", book.as_of, (b for b in breaks if b["fund"] not in touched))
 
     @property

@@ -24,7 +24,7 @@ from cashflow.book.brokers import with_modes
 from cashflow.book.coverage import registrar_covers
 from cashflow.book.files import pulled
 from cashflow.book.files.deliveries import Deliveries
-from cashflow.book.files.history import History, Settled, hash_old_files
+from cashflow.book.files.history import History, Settled
 from cashflow.book.files.merging import merged
 from cashflow.book.files.names import file_of
 from cashflow.book.files.sources import Sources, profile_words
@@ -39,7 +39,6 @@ from cashflow.core.clock import DAY
 from cashflow.core.codes import Code
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.findings import Finding, Remark
-from cashflow.core.second_core import meanwhile
 from cashflow.core.text import Text
 from cashflow.feeds.reading import Context, report_rows
 from cashflow.feeds.table.convert import Batch, schema_of
@@ -62,8 +61,7 @@ class Loading:
         self._as_of = span.as_of
         self._context = Context(settings, self._problems, profile_words(profiles))
         self._bank: BankData | None = None
-        with meanwhile(partial(hash_old_files, sources, span.as_of), worth_it=sources.cache is not None):
-            tables = self._small_tables(calendars)
+        tables = self._small_tables(calendars)
         past = tables["balances"].filter(pl.col("date") < span.as_of)
         latest = past.filter(pl.col("date") == pl.col("date").max().over("fund", "account"))
         if self._bank:
@@ -240,10 +238,7 @@ class Loading:
     def finished(self) -> Book:
         """With the checks that need every file to have been read."""
         folder, readings = self._sources.folder, tuple(self._context.readings)
-        if folder:
-            folder.check_unchanged()
-        if self._sources.cache:
-            self._sources.cache.remove_unused()
+        self._sources.finish()
         spellings = self._spellings(*self.book.codes)
         remarks: list[Remark] = [*sorted(self._codes.notes.values()), *self._fixed_day, *self._notes]
         remarks += self._once.findings(replace(self.book, codes=tuple(self._codes.codes)))

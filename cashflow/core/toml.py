@@ -33,6 +33,11 @@ def _check_depth(text: str) -> None:
         raise Invalid(cause, line=bare.count("\n", 0, deep.start()) + 1)
 
 
+def parse_own(data: bytes) -> dict[str, Any]:
+    """One of the product's own files, which needs no checks."""
+    return tomllib.loads(data.decode(), parse_float=Decimal)
+
+
 def parse(data: bytes) -> tuple[dict[str, Any], str]:
     """The document, with exact decimals, and its text."""
     if len(data) > MOST_BYTES:

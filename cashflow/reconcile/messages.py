@@ -58,7 +58,7 @@ def describe(movement: Movement) -> Text:
     name = movement_name(movement.leg.channel, movement.leg.kind)
     size = show(abs(movement.amount))
     place = f"{movement.source}:{movement.line}" if movement.line else movement.ref or movement.source
-    day = day_of(movement.due)
+    day = str(day_of(movement.due))
     return Text(
         f"{size} ({name.en}, due {day}{f', {place}' if place else ''})",
         f"{size}（{name.zh}，{day} 到期{f'，{place}' if place else ''}）",
@@ -68,7 +68,8 @@ def describe(movement: Movement) -> Text:
 def headline(found: Break) -> Text:
     size = show(abs(found.amount))
     more = Text("more", "多") if found.amount > 0 else Text("less", "少")
-    when = Text(f"the close of {found.day}", f"{found.day} 日终")
+    day = str(found.day)
+    when = Text(f"the close of {day}", f"{day} 日终")
     if (found.opened + 1) % DAY:
         when = Text(show_stamp(found.opened), f"{show_stamp(found.opened)} ")
     where = NOTHING
@@ -81,8 +82,10 @@ def headline(found: Break) -> Text:
 
 
 def _sentence(cause: Cause, movement: Movement | None = None) -> Text:
-    what = describe(movement) if movement else NOTHING
-    return Text.of(lambda lang: _OPEN[cause](lang).format(what=what(lang), key=movement and movement.key))
+    if movement is None:
+        return _OPEN[cause]
+    what, words = describe(movement), _OPEN[cause]
+    return Text(words.en.format(what=what.en, key=movement.key), words.zh.format(what=what.zh, key=movement.key))
 
 
 def of_late(movements: list[Movement]) -> Text:
@@ -105,7 +108,7 @@ def _as_one(found: Break, expected: Expected) -> Movement:
     return expected.listed(found.movements)[0] if len(found.movements) == 1 else netted(found.movements)
 
 
-def of_open_break(found: Break, expected: Expected, no_history: bool = False) -> Text:
+def of_open_break(found: Break, expected: Expected) -> Text:
     text = headline(found)
     if found.is_late:
         text = text.then(of_late(expected.listed(m for m in found.movements if m.key in expected.waiting)))
@@ -123,18 +126,23 @@ def of_open_break(found: Break, expected: Expected, no_history: bool = False) ->
         )
     if found.balance_before == found.balance_after is not None:
         text = text.then(_UNCHANGED)
-    if _may_be_interest(found):
-        return text.then(_INTEREST)
-    return text.then(_NO_HISTORY) if no_history and not found.movements else text
+    return text.then(_INTEREST) if _may_be_interest(found) else text
+
+
+def with_no_history(found: Break, text: Text) -> Text:
+    """For a book that has no settled rows."""
+    return text if found.movements or _may_be_interest(found) else text.then(_NO_HISTORY)
 
 
 def _may_be_interest(found: Break) -> bool:
     """It is credited on its day, or on the next working day."""
+    if found.causes != (Cause.BANK_HAS_MORE,):
+        return False
     is_the_day = found.day.month % 3 == 0 and _INTEREST_DAY <= found.day.day <= _INTEREST_DAY + 2 * (
         not found.day.weekday()
     )
     is_small = found.amount * _MOST_INTEREST <= max(found.balance_before or 0, found.balance_after or 0)
-    return is_the_day and is_small and found.causes == (Cause.BANK_HAS_MORE,)
+    return is_the_day and is_small
 
 
 def of_closed_break(found: Break, expected: Expected, calendar: Calendar) -> Text:

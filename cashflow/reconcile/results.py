@@ -11,7 +11,7 @@ from cashflow.core.codes import Code
 from cashflow.core.findings import Check, Finding, Remark
 from cashflow.core.money import Fen
 from cashflow.core.text import Text
-from cashflow.position.model import Break
+from cashflow.position.model import Break, Key
 from cashflow.reconcile import messages
 from cashflow.reconcile.fund import FundResult
 from cashflow.reconcile.tie_out import Tied
@@ -22,14 +22,23 @@ _SPARE_AMOUNT = 1_000_000_00
 _SPARE_PERCENT = 20
 
 
-def remarks(book: Book, tied: Tied, lows: Mapping[int, Fen]) -> Iterator[Remark]:
+def open_break_texts(tied: Tied) -> dict[Key, Text]:
+    """An alert and a row of `breaks` say the same."""
+    return {
+        found.key: messages.of_open_break(found, result.reconciler.expected)
+        for result in tied.funds.values()
+        for found in result.reconciler.open_breaks
+    }
+
+
+def remarks(book: Book, tied: Tied, texts: Mapping[Key, Text], lows: Mapping[int, Fen]) -> Iterator[Remark]:
     """`lows` has each fund's lowest balance in the horizon."""
     no_history = tied.gaps is not None and not tied.gaps["moves"].sum()
     failed: dict[int, Break] = {}
     for fund, result in tied.funds.items():
         for found in result.reconciler.open_breaks:
             if _is_worth_an_alert(found, result, lows[fund]):
-                text = messages.of_open_break(found, result.reconciler.expected, no_history)
+                text = messages.with_no_history(found, texts[found.key]) if no_history else texts[found.key]
                 why = ",".join(found.causes)
                 yield Finding(
                     Code.TIE_OUT, book.code(fund), found.day, text, abs(found.amount), why=why, subject=str(found.key)
@@ -114,7 +123,7 @@ def _checks(book: Book, tied: Tied, failed: Mapping[int, Break]) -> Iterator[Che
             yield Check(code, "tie_out", "ok", messages.TIED, day, last[fund] if within else 0)
 
 
-def break_records(tied: Tied) -> Iterator[dict[str, object]]:
+def break_records(tied: Tied, texts: Mapping[Key, Text]) -> Iterator[dict[str, object]]:
     """The open breaks, and those that have closed since the last five closes began."""
     for result in tied.funds.values():
         reconciler = result.reconciler
@@ -123,7 +132,7 @@ def break_records(tied: Tied) -> Iterator[dict[str, object]]:
             if found.closed is not None and found.closed < result.recent_from:
                 continue
             if is_open:
-                text = messages.of_open_break(found, reconciler.expected)
+                text = texts[found.key]
             else:
                 text = messages.of_closed_break(found, reconciler.expected, reconciler.timing.calendars.interbank)
             yield break_record(reconciler.fund, found, text)

@@ -118,10 +118,14 @@ def _records(day: Day) -> list[dict[str, Any]]:
 
 def marked(day: Day, *where: pl.Expr) -> list[dict[str, Any]]:
     """Alerts as records, each with its `mark`: new, worse or None."""
+    return [dict(_records(day)[row]) for row in _rows(day, *where)]
+
+
+def _rows(day: Day, *where: pl.Expr) -> tuple[int, ...]:
     if day.tables["alerts"].is_empty():
-        return []
-    records, rows = _records(day), day.tables["alerts"].with_row_index("row")
-    return [dict(records[row]) for row in (rows.filter(*where) if where else rows)["row"].to_list()]
+        return ()
+    rows = day.tables["alerts"].with_row_index("row")
+    return tuple((rows.filter(*where) if where else rows)["row"].to_list())
 
 
 def _with_effects(alerts: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -144,7 +148,14 @@ def _with_effects(alerts: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def causes(day: Day, *where: pl.Expr, apart: bool = False) -> list[Cause]:
     """What is to be read, in the alerts' order. With `apart`, each alert is shown by itself."""
-    return _grouped(marked(day, ~ACKNOWLEDGED, *where), apart)
+    rows = _rows(day, ~ACKNOWLEDGED, *where)
+    return list(_causes_of(day, rows, apart)) if rows else []
+
+
+@functools.lru_cache(maxsize=1)
+def _causes_of(day: Day, rows: tuple[int, ...], apart: bool) -> list[Cause]:
+    """The verdict counts the same warnings that are then listed."""
+    return _grouped([dict(_records(day)[row]) for row in rows], apart)
 
 
 def acknowledged(day: Day, apart: bool = False) -> list[Cause]:

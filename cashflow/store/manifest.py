@@ -90,6 +90,8 @@ def _as_json(value: object, indent: str = "") -> str:
     if len(indent) >= 4 or not value or not isinstance(value, dict | list):
         return json.dumps(value)
     if isinstance(value, list):
-        return "[\n" + ",\n".join(inner + _as_json(item, inner) for item in value) + f"\n{indent}]"
+        # JSON has no line break inside a text, so each one here is a separator.
+        records = json.dumps(value, separators=(",\n", ": "))[1:-1].split("},\n{")
+        return f"[\n{inner}" + f"}},\n{inner}{{".join(own.replace(",\n", ", ") for own in records) + f"\n{indent}]"
     lines = (f"{inner}{json.dumps(str(key))}: {_as_json(item, inner)}" for key, item in value.items())
     return "{\n" + ",\n".join(lines) + f"\n{indent}}}"

@@ -22,7 +22,7 @@ _FOLLOWERS = {"reserve.reset": "margin.reset"}
 
 @functools.cache
 def _built_in() -> dict[str, dict[str, Any]]:
-    return {path.stem: toml.parse(path.read_bytes())[0] for path in sorted(_FOLDER.glob("*.toml"))}
+    return {path.stem: toml.parse_own(path.read_bytes()) for path in sorted(_FOLDER.glob("*.toml"))}
 
 
 @functools.cache

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
+from watchdog import events
 from watchdog.events import FileSystemEvent, FileSystemEventHandler
 from watchdog.observers import Observer
 from watchdog.observers.api import BaseObserver
@@ -22,7 +23,18 @@ from cashflow.store.flags import WORK
 
 POLL_SECONDS = 2.0
 _UNPROMPTED_SECONDS = 15.0  # A network drive may accept a watch, and then never say a word.
-_READING = ("opened", "closed_no_write")
+# A run opens thousands of files. To hear of each would slow it by a quarter.
+_WRITING: list[type[FileSystemEvent]] = [
+    events.FileCreatedEvent,
+    events.FileModifiedEvent,
+    events.FileClosedEvent,
+    events.FileMovedEvent,
+    events.FileDeletedEvent,
+    events.DirCreatedEvent,
+    events.DirModifiedEvent,
+    events.DirMovedEvent,
+    events.DirDeletedEvent,
+]
 
 Identity = tuple[int, ...]
 
@@ -53,7 +65,7 @@ class BookFiles(FileSystemEventHandler):
         if not self._poll:
             with contextlib.suppress(OSError):  # The system may have run out of watches. Then it is polled.
                 observer = Observer()
-                observer.schedule(self, str(self._book.resolve()), recursive=True)
+                observer.schedule(self, str(self._book.resolve()), recursive=True, event_filter=_WRITING)
                 observer.start()
                 self._observer = observer
 
@@ -64,7 +76,7 @@ class BookFiles(FileSystemEventHandler):
 
     def on_any_event(self, event: FileSystemEvent) -> None:
         own = self._out and os.path.join(os.fsdecode(event.src_path), "").startswith(self._out)
-        if event.event_type not in _READING and not own:
+        if not own:
             self._event_seen = True
 
     @property
@@ -98,7 +110,7 @@ class BookFiles(FileSystemEventHandler):
             for entry in entries:
                 if entry.name.startswith("."):
                     continue
-                if not os.path.isdir(entry.path):
+                if not (os.path.isdir(entry.path) if entry.is_symlink() else entry.is_dir()):
                     yield prefix + entry.name, _identity(entry.path)
                 elif not os.path.exists(os.path.join(entry.path, WORK)):  # That marks an output folder.
                     yield from self._files(entry.path, f"{prefix}{entry.name}/")

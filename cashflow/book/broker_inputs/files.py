@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from cashflow.book.cache.cached_read import cached_read
@@ -27,9 +27,15 @@ if TYPE_CHECKING:
 Row = dict[str, object]
 
 
-def _any_of(words: str) -> list[bytes]:
-    encodings = ("utf-8", "gb18030", "utf-16-le", "utf-16-be")
+@cache
+def _spellings(words: str, is_wide: bool) -> list[bytes]:
+    encodings = ("utf-8", "gb18030", *(("utf-16-le", "utf-16-be") if is_wide else ()))
     return [word.encode(encoding) for word in words.replace("|", "").split() for encoding in encodings]
+
+
+def _has_any(start: bytes, words: str) -> bool:
+    """In UTF-16, every comma and line end has a zero byte."""
+    return any(map(start.__contains__, _spellings(words, b"\0" in start)))
 
 
 _BALANCE_WORDS, _STATEMENT_WORDS = "可取 可用 资金余额", layouts.CASH_HEADERS
@@ -62,12 +68,12 @@ class BrokerFiles:
         folder, names = self._sources.folder, self._sources.names(table)
         if not (folder and names):
             return
-        words = _any_of(_BALANCE_WORDS if table == "balances" else _STATEMENT_WORDS)
+        words = _BALANCE_WORDS if table == "balances" else _STATEMENT_WORDS
         for source in names:
             if table != "broker":
                 start = folder.start(source) if folder.size(source) <= WHOLE_BYTES else b""
                 packed = start.startswith((b"PK", b"\xd0\xcf")) or b"<html" in start.lower()
-                if not (any(map(start.__contains__, words)) or (packed and (workbooks or BROKERS_NAME.search(source)))):
+                if not (_has_any(start, words) or (packed and (workbooks or BROKERS_NAME.search(source)))):
                     continue
             try:
                 file = folder.fetch(source)

@@ -115,7 +115,10 @@ class Deliveries:
         """A figure from a valuation table may stand in the book's own table too, if the two agree."""
         key, figure = _VALUED[table]
         valued = pl.col("source").is_in(list(self.valued_sources))
-        own = rows.filter(~valued).group_by(key).agg(own=pl.sum(figure), first=PLACE.first())
+        typed = rows.filter(~valued)
+        if typed.is_empty() and rows.select(key).n_unique() == rows.height:
+            return rows
+        own = typed.group_by(key).agg(own=pl.sum(figure), first=PLACE.first())
         both = rows.join(own, on=key, how="left", nulls_equal=True, maintain_order="left")
         twice = valued & pl.col("own").is_not_null()
 

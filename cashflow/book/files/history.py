@@ -73,14 +73,6 @@ def _by_month(sources: Sources, as_of: date) -> Iterator[tuple[list[str], bool]]
     yield names, month is not None
 
 
-def hash_old_files(sources: Sources, as_of: date) -> None:
-    """It can be done while the other tables are read, since reading and hashing let go of Python's lock."""
-    if sources.folder and sources.cache:
-        for name in (name for names, is_old in _by_month(sources, as_of) if is_old for name in names):
-            with contextlib.suppress(Invalid):
-                sources.folder.digest(name)
-
-
 class History:
     def __init__(
         self, sources: Sources, context: Context, codes: FundCodes, numbering: Numbering, settled: Settled

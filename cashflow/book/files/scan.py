@@ -13,6 +13,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import NamedTuple
 
+from cashflow.book.cache.known_hashes import KnownHashes
 from cashflow.core.errors import CashflowError, Invalid, Problem, Problems, cause_of
 from cashflow.core.spelling import fold
 from cashflow.core.text import Text, joined, one_of, suggest
@@ -79,11 +80,14 @@ class Folder:
         self._sizes: dict[str, int] = {}
         self._seen: dict[str, Identity] = {}
         self._ignore: list[str] = []
+        self._listed: dict[str | Path, set[str]] = {}  # Each folder's names, as `scan` found them.
+        self.known_hashes: KnownHashes | None = None
 
     def _walk(self, folder: str | Path, prefix: str = "") -> Iterator[tuple[str, str, bool]]:
         """Each file's name in the book, its path, and whether it is passed over."""
         with os.scandir(folder) as listing:  # With thousands of files, `Path` would be much of a rerun.
             entries = sorted(listing, key=lambda entry: os.path.normcase(entry.name))
+        self._listed.setdefault(folder, {entry.name for entry in entries})
         for entry in entries:
             source, path = prefix + _shown(entry.name), entry.path
             if _LEFTOVERS.search(entry.name) or any(fnmatch(source, rule.rstrip("/")) for rule in self._ignore):
@@ -138,7 +142,15 @@ class Folder:
     def digest(self, source: str) -> str:
         """Of the file as it was first read. `fetch` refuses it if it has changed since."""
         if source not in self._seen:
-            self.read(source)
+            known = self.known_hashes
+            found = known.find(source, self._paths[source]) if known else None
+            if found is None:
+                data, status = self._bytes(source)
+                found = hashlib.sha256(data).hexdigest(), status
+                if known:
+                    known.add(source, status, found[0])
+            self._digests[source] = lambda: found[0]
+            self._seen[source] = _identity(found[1])
         return self._digests[source]()
 
     def fetch(self, source: str) -> File:
@@ -177,11 +189,19 @@ class Folder:
 
     def check_unchanged(self) -> None:
         """A book that moved while it was read may be half old and half new."""
-        now = {source: path for source, path, passed in self._walk(self.root) if not passed and _table_of(source)}
+        now = self._paths
+        if not self._has_same_names():
+            now = {source: path for source, path, passed in self._walk(self.root) if not passed and _table_of(source)}
         moved = set(now) ^ set(self._paths)
         moved |= {s for s in now.keys() & self._seen.keys() if self._has_changed(s, now[s])}
         if moved:
             raise _changed(min(moved))
+
+    def _has_same_names(self) -> bool:
+        try:
+            return all(names == set(os.listdir(folder)) for folder, names in self._listed.items())
+        except OSError:
+            return False
 
     def _has_changed(self, source: str, path: str) -> bool:
         """Some network drives give a file a new number at every call. So if only that differs, its content decides."""

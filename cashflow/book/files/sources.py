@@ -14,6 +14,7 @@ from calendars import overrides
 from calendars.cache import schedule
 from calendars.days import CalendarError, Calendars
 from cashflow.book.cache.folder import Cache, remove_unused
+from cashflow.book.cache.known_hashes import KnownHashes
 from cashflow.book.files.scan import File, Folder, same_name
 from cashflow.book.files.tables import WHOLE_BYTES, TableFiles, converted
 from cashflow.core import toml
@@ -74,6 +75,8 @@ class Sources:
         self.cache = Cache(cache) if cache and self._worth_caching() else None
         if cache and not self.cache:
             remove_unused(cache)
+        if self.folder and self.cache:
+            self.folder.known_hashes = KnownHashes(self.cache)
         for name in self._frames:
             if name not in TABLES:
                 text = Text("matches no table's name.", "与任何表名都不符。").then(suggest(str(name), TABLES))
@@ -85,6 +88,15 @@ class Sources:
         sizes = (self.folder.size(source) for sources in self.folder.tables.values() for source in sources)
         files = sum(map(len, self.folder.tables.values()))
         return files >= CACHED_FILES or sum(size for size in sizes if size <= WHOLE_BYTES) >= CACHED_BYTES
+
+    def finish(self) -> None:
+        """Once every file has been read."""
+        if self.folder:
+            self.folder.check_unchanged()
+            if self.folder.known_hashes:
+                self.folder.known_hashes.save()
+        if self.cache:
+            self.cache.remove_unused()
 
     def _document(self, name: str) -> _Document:
         source = self.folder and self.folder.spelt(name, self.problems)

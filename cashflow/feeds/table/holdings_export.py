@@ -20,10 +20,10 @@ from cashflow.schema.inputs import HOLDINGS
 
 _DAY = r"(20\d\d[-/.年]\d\d?[-/.月]\d\d?日?|20\d\d[01]\d[0-3]\d)"
 _IN_TITLE = (
-    re.compile(rf"(?:持仓|业务|估值|数据|截止|截至|(?<![一-龥]))日期[\s:]*{_DAY}(?! ?[-~至到])"),
-    re.compile(rf"查询日期[\s:]*{_DAY}(?! ?[-~至到])"),
+    rf"(?:持仓|业务|估值|数据|截止|截至|(?<![一-龥]))日期[\s:]*{_DAY}(?! ?[-~至到])",
+    rf"查询日期[\s:]*{_DAY}(?! ?[-~至到])",
 )
-_IN_NAME = re.compile(rf"(?<!\d){_DAY}(?:\d{{4}}|\d{{6}})?(?!\d)")
+_IN_NAME = rf"(?<!\d){_DAY}(?:\d{{4}}|\d{{6}})?(?!\d)"
 _LABEL = r"^\s*(?:-*|.{0,40}(?:合计|总计|小计|汇总).*|(?i)(?:sub|grand)? ?totals?:?)\s*$"
 
 
@@ -32,8 +32,8 @@ def dated(header: Header, above: Sequence[Sequence[str]], title: str, source: st
     if "date" in {*header.places, *header.given}:
         return header
     text = " ".join([clean(title), *(clean(cell) for row in above for cell in row)])
-    named = (_IN_NAME.findall(part) for part in reversed(source.split("/")))
-    for days in (*(pattern.findall(text) for pattern in _IN_TITLE), *named):
+    named = (re.findall(_IN_NAME, part) for part in reversed(source.split("/")))
+    for days in (*(re.findall(pattern, text) for pattern in _IN_TITLE), *named):
         if days:
             return header._replace(stated={"date": days[0]}) if len(set(days)) == 1 else header
     return header

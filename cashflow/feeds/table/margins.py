@@ -14,34 +14,29 @@ from cashflow.feeds.table import stated_figures
 from cashflow.feeds.table.stated_figures import Measure, Stated
 from cashflow.schema.currencies import FOREIGN, is_yuan
 
-_PADDED = re.compile("(?<![一-龥])[一-龥](?: +[一-龥](?![一-龥]))+")  # 账　　号
-_GLOSS = re.compile(r"(?<=[^ -~]) ?\[[ A-Za-z'./()]{4,}\]")
-_ENDS_A_LABEL = re.compile(
-    r"\D{0,8}(?:[账卡编序]号|户名|名称|日期|时间|币种|币别|货币|额|[笔条]数|类型|方向|标志|开户行|摘要):?"
-)
+# The patterns are compiled on first use: most files have no margins, and compiling takes longer than a small file.
+_PADDED = "(?<![一-龥])[一-龥](?: +[一-龥](?![一-龥]))+"  # 账　　号
+_GLOSS = r"(?<=[^ -~]) ?\[[ A-Za-z'./()]{4,}\]"
+_ENDS_A_LABEL = r"\D{0,8}(?:[账卡编序]号|户名|名称|日期|时间|币种|币别|货币|额|[笔条]数|类型|方向|标志|开户行|摘要):?"
 _STARTS = r"(?<![^\s,;(\[])"
 _VALUE = r"(?: ?:|\s|(?=\[))[\s\[]*([^\s,;:\]]++)(?! ?:)"
-_CURRENCY = re.compile(
-    rf"(?i)(?<!对方)(?:币种|币别|{_STARTS}(?:记账|交易|账户|结算)?货币|currency)(?:名称|代码)?{_VALUE}"
-)
+_CURRENCY = rf"(?i)(?<!对方)(?:币种|币别|{_STARTS}(?:记账|交易|账户|结算)?货币|currency)(?:名称|代码)?{_VALUE}"
 # A currency's name in a sub-account's line or a heading. In 美元债基金 it is part of a name.
-_NAMED_CURRENCY = re.compile(
+_NAMED_CURRENCY = (
     rf"(?<![A-Za-z])({FOREIGN})(?=$|[\s)\]/,;-]|现[汇钞]|[活定]期|存款|[一-龥]{{0,2}}户|[对交]账|交易|明细|流水)"
 )
-_NAME = re.compile(r"(?:户名|名称)[\s:\[]*\S+")
+_NAME = r"(?:户名|名称)[\s:\[]*\S+"
 _BY_KIND = "(?:借/?贷|收入?/?支出?|收付|交易|买卖|委托)(?:方向|标志|标识|类型|类别)|借/?贷|收支|资金[方流]向|方向"
 _BY_PARTY = "对方(?:户名|账号|名称|单位)|摘要|关键[字词]"
-_FILTER = re.compile(rf"{_STARTS}({_BY_KIND}|{_BY_PARTY}){_VALUE}")
-_BY_AMOUNT = re.compile(
-    rf"{_STARTS}((?:交易)?金额(?:范围|区间|[上下]限)|(?:最[小低大高]|起始|截止)(?:交易)?金额)[\s:\[]*(\d[\d,.\s~至到-]*)"
-)
-_EVERYTHING = re.compile(r"(?i).*(?:全部|所有|不限|全选).*|all|both|双向|无|空|-+|借.{0,2}贷.?|收.{0,2}[支付].?")
+_FILTER = rf"{_STARTS}({_BY_KIND}|{_BY_PARTY}){_VALUE}"
+_BY_AMOUNT = rf"{_STARTS}((?:交易)?金额(?:范围|区间|[上下]限)|(?:最[小低大高]|起始|截止)(?:交易)?金额)[\s:\[]*(\d[\d,.\s~至到-]*)"
+_EVERYTHING = r"(?i).*(?:全部|所有|不限|全选).*|all|both|双向|无|空|-+|借.{0,2}贷.?|收.{0,2}[支付].?"
 _PAGES = (
-    re.compile(r"第 ?(?P<page>\d{1,5}) ?页?[\s,/(]*[共总/]计? ?(?P<of>\d{1,5}) ?页"),
-    re.compile(r"共 ?(?P<of>\d{1,5}) ?页[\s,/(]*(?:当前)?第 ?(?P<page>\d{1,5}) ?页"),
-    re.compile(r"(?i)(?:^|(?:页[码次数号]?|page)[\s:]*)(?P<page>\d{1,3}) ?(?:/|of) ?(?P<of>\d{1,3}) ?页?(?!\S)"),
+    r"第 ?(?P<page>\d{1,5}) ?页?[\s,/(]*[共总/]计? ?(?P<of>\d{1,5}) ?页",
+    r"共 ?(?P<of>\d{1,5}) ?页[\s,/(]*(?:当前)?第 ?(?P<page>\d{1,5}) ?页",
+    r"(?i)(?:^|(?:页[码次数号]?|page)[\s:]*)(?P<page>\d{1,3}) ?(?:/|of) ?(?P<of>\d{1,3}) ?页?(?!\S)",
 )
-_MOST_SHOWN = re.compile(r"(?:[仅只]|最多)能?(?:显示|导出|列示|下载)了?(?:前|最近)? ?(\d{1,9}) ?[条笔]")
+_MOST_SHOWN = r"(?:[仅只]|最多)能?(?:显示|导出|列示|下载)了?(?:前|最近)? ?(\d{1,9}) ?[条笔]"
 _GAP = "  "  # A blank cell. What follows it may be the next label, and no value.
 _LONGEST = 1000  # More text than this in one row is no title.
 
@@ -54,12 +49,12 @@ class Placed(NamedTuple):
 
 
 def _spelt(cell: object) -> str:
-    text = _PADDED.sub(lambda found: found[0].replace(" ", ""), clean(cell)[:_LONGEST])
-    return _GLOSS.sub("", text)
+    text = re.sub(_PADDED, lambda found: found[0].replace(" ", ""), clean(cell)[:_LONGEST])
+    return re.sub(_GLOSS, "", text)
 
 
 def _is_label(cell: str) -> bool:
-    return bool(_ENDS_A_LABEL.fullmatch(cell)) or stated_figures.is_label(cell)
+    return bool(re.fullmatch(_ENDS_A_LABEL, cell)) or stated_figures.is_label(cell)
 
 
 def is_row_of_labels(cells: Sequence[object]) -> bool:
@@ -97,10 +92,10 @@ class Margins:
             self.foreign = self.foreign or Placed(currency, line)
         if chosen := _filter(text):
             self.filter = self.filter or Placed(chosen, line)
-        if found := next(filter(None, (pattern.search(text) for pattern in _PAGES)), None):
+        if found := next(filter(None, (re.search(pattern, text) for pattern in _PAGES)), None):
             self.pages.append(int(found["page"]))
             self.page_count = max(self.page_count, int(found["of"]))
-        if found := _MOST_SHOWN.search(text):
+        if found := re.search(_MOST_SHOWN, text):
             self._most_shown = Stated(Measure.COUNT, None, int(found[1]), found[0], line)
         return text
 
@@ -147,26 +142,26 @@ def last_page_missing(page: int, count: int) -> Text:
 
 
 def _foreign_currency(text: str) -> str | None:
-    for found in _CURRENCY.finditer(text):
+    for found in re.finditer(_CURRENCY, text):
         value = found[1]
-        if is_yuan(value) or re.search("人民币|本位?币", value) or _EVERYTHING.fullmatch(value) or _is_label(value):
+        if is_yuan(value) or re.search("人民币|本位?币", value) or re.fullmatch(_EVERYTHING, value) or _is_label(value):
             continue
         if _GAP not in found[0] or re.search(f"(?i){FOREIGN}|^\\d{{3}}$", value):
             return value
     if re.search("。|[一-龥],[一-龥]|提示|说明|声明|注:|折|汇率", text):  # A sentence may speak of other accounts.
         return None
-    named = _NAMED_CURRENCY.search(_NAME.sub("", text))
+    named = re.search(_NAMED_CURRENCY, re.sub(_NAME, "", text))
     return named[1] if named else None
 
 
 def _filter(text: str) -> str | None:
-    for found in _FILTER.finditer(text):
+    for found in re.finditer(_FILTER, text):
         label, value = found.groups()
-        if _EVERYTHING.fullmatch(value) or _is_label(value):
+        if re.fullmatch(_EVERYTHING, value) or _is_label(value):
             continue
         if _GAP not in found[0] or re.search("[借贷收支付出入买卖]", value):
             return f"{label} {value}"
-    for label, bounds in _BY_AMOUNT.findall(text):
+    for label, bounds in re.findall(_BY_AMOUNT, text):
         # A form's own bounds are 0 or 0.01, and a row of nines.
         if re.search("[1-9]", re.sub(r"(?<![\d.])0\.01|9{9,}(\.9+)?", "", bounds.replace(",", ""))):
             return f"{label} {bounds.strip()}"

@@ -37,19 +37,17 @@ _SIDES = {
 }
 _SIDE = "|".join(f"(?P<{side}>{spellings})" for side, spellings in _SIDES.items())
 _FILLER = "(?:累计|合计|总计|共计|汇总|本期|本次|查询|导出|发生|交易|成交|明细|总|共|的)*"
-_TOTAL = re.compile(
-    rf"{_FILLER}(?:{_SIDE})?{_FILLER}(?:(?P<count>(?:记录)?总?[笔条行]数|记录总?数)|(?P<sum>金?额))?{_FILLER}"
-)
+_TOTAL = rf"{_FILLER}(?:{_SIDE})?{_FILLER}(?:(?P<count>(?:记录)?总?[笔条行]数|记录总?数)|(?P<sum>金?额))?{_FILLER}"
 _BALANCES = {
-    Measure.OPENING: re.compile("(?:对?账单|账户)?(?:期初|初期|上期|起始)(?:账户)?余额"),
-    Measure.CLOSING: re.compile("对?账单余额|(?:对?账单|账户)?(?:期末|末期|本期|截止|结束)(?:账户)?余额"),
-    Measure.PRESENT: re.compile("(?:当前|实时|最新)(?:账户)?余额|账户余额"),
+    Measure.OPENING: "(?:对?账单|账户)?(?:期初|初期|上期|起始)(?:账户)?余额",
+    Measure.CLOSING: "对?账单余额|(?:对?账单|账户)?(?:期末|末期|本期|截止|结束)(?:账户)?余额",
+    Measure.PRESENT: "(?:当前|实时|最新)(?:账户)?余额|账户余额",
 }
-_IN_ENGLISH = re.compile(r"(?i)^\(?(\d{1,9}) (?:rows|records)\b|\b(?:total records|record count)[ :]+(\d{1,9})\b")
-_OF_A_PART = re.compile("[本当][页日月年]|小计|承[前上]页|过次页")
+_IN_ENGLISH = r"(?i)^\(?(\d{1,9}) (?:rows|records)\b|\b(?:total records|record count)[ :]+(\d{1,9})\b"
+_OF_A_PART = "[本当][页日月年]|小计|承[前上]页|过次页"
 _FIGURE = r"(?:¥|CNY|RMB)? ?([-+]?\d(?:[\d.]|,(?=\d{3}))*(?:[eE][-+]?\d+)?) ?([万亿]?元|[笔条行])?"
-_TOKEN = re.compile(rf"{_FIGURE}|((?:(?![-+]\d|CNY|RMB)[^\s\d:;,、=¥\[\]])+)")
-_UNIT = re.compile(r"\(.*|/.*|[为是]$")
+_TOKEN = rf"{_FIGURE}|((?:(?![-+]\d|CNY|RMB)[^\s\d:;,、=¥\[\]])+)"
+_UNIT = r"\(.*|/.*|[为是]$"
 _MONEY = STATEMENTS.column("amount")
 
 
@@ -63,17 +61,17 @@ class _Figure(NamedTuple):
 
 
 def is_label(word: str) -> bool:
-    bare = _UNIT.sub("", word)
-    total = _TOTAL.fullmatch(bare)
+    bare = re.sub(_UNIT, "", word)
+    total = re.fullmatch(_TOTAL, bare)
     if total and (total["count"] or total["sum"] or (total.lastgroup and "计" in bare)):
         return True
-    return any(label.fullmatch(bare) for label in _BALANCES.values())
+    return any(re.fullmatch(label, bare) for label in _BALANCES.values())
 
 
 def _labelled(text: str) -> Iterator[tuple[str, list[_Figure]]]:
     """Each word, with the figures that follow it."""
     word, figures = "", list[_Figure]()
-    for figure, unit, next_word in _TOKEN.findall(text):
+    for figure, unit, next_word in re.findall(_TOKEN, text):
         if figure:
             figures.append(_Figure(figure, unit))
         else:
@@ -84,16 +82,16 @@ def _labelled(text: str) -> Iterator[tuple[str, list[_Figure]]]:
 
 def stated_in(text: str, line: int | None) -> Iterator[Stated]:
     """`text` is one row. What it says of one page or of one day is left out."""
-    if english := _IN_ENGLISH.search(text):
+    if english := re.search(_IN_ENGLISH, text):
         yield Stated(Measure.COUNT, None, int(english[1] or english[2]), english[0].strip("( "), line)
     side, of_a_part = None, False
     for word, figures in _labelled(text):
-        label = _UNIT.sub("", word)
-        of_a_part |= bool(_OF_A_PART.search(label))
-        balance = next((measure for measure, pattern in _BALANCES.items() if pattern.fullmatch(label)), None)
+        label = re.sub(_UNIT, "", word)
+        of_a_part |= bool(re.search(_OF_A_PART, label))
+        balance = next((measure for measure, pattern in _BALANCES.items() if re.fullmatch(pattern, label)), None)
         if balance and figures and not of_a_part:
             yield Stated(balance, None, _fen(figures[0], word, line), label, line)
-        if of_a_part or not label or not (found := _TOTAL.fullmatch(label)):
+        if of_a_part or not label or not (found := re.fullmatch(_TOTAL, label)):
             continue
         # In "借方 笔数 1 金额 200.00", the side holds for the bare words after it.
         own_side = next((name for name in _SIDES if found[name]), None)
