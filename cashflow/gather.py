@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, datetime
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,12 +15,13 @@ from cashflow.book.book import Book
 from cashflow.book.files.history import Settled
 from cashflow.book.files.merging import ENOUGH_ROWS, merged
 from cashflow.book.files.sources import Progress, Sources, quiet
-from cashflow.book.load import Loading
+from cashflow.book.load import Loading, Traded
 from cashflow.checks.coverage.feeds import judge_feeds
 from cashflow.core.channels import Purpose
 from cashflow.core.clock import beijing
 from cashflow.core.errors import BookError, Problems
 from cashflow.core.findings import Remark
+from cashflow.core.memory import NO_MEMORY, Memory
 from cashflow.core.second_core import read_ahead
 from cashflow.core.text import Text
 from cashflow.feeds.table.convert import Batch
@@ -75,12 +77,13 @@ def open_book(
     settings: Mapping[str, Any] | None = None,
     cache: Path | None = None,
     progress: Progress = quiet,
+    memory: Memory = NO_MEMORY,
 ) -> Loading:
     today = (now or beijing()).date()
     if isinstance(as_of, Today) or (isinstance(as_of, str) and as_of.strip().lower() in TODAY):
         as_of = today
     first = None if as_of is None else CellReader(Column("as_of", "date", required=True)).read(as_of)
-    return Loading(Sources(book, settings, cache, progress), first, days, today)
+    return Loading(Sources(book, settings, cache, progress, memory=memory), first, days, today)
 
 
 def _ahead_if_large(batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -115,12 +118,23 @@ def _with_transfers(book: Book, events: pl.DataFrame) -> pl.DataFrame:
 
 
 def gather_flows(loading: Loading, progress: Progress = quiet) -> Flows:
-    trades, booked = _priced(loading.book, loading.trades, progress)
+    """A watcher's last flows stand if only the bank's statements have changed since, and no close with them."""
+    memory = loading.book.memory
+    basis = loading.basis() if memory.keeps else None
+    traded, flows = memory.recall("flows", basis, partial(_flows, loading, progress))
+    book = loading.finished(traded)
+    return flows._replace(book=book, remarks=[*flows.remarks, *book.remarks, *judge_feeds(book)])
+
+
+def _flows(loading: Loading, progress: Progress) -> tuple[Traded, Flows]:
+    book = loading.book.for_flows()
+    trades, booked = _priced(book, loading.trades, progress)
     if corrected := loading.trades_corrected():  # A ledger cannot give rows back, so it is made anew.
         del trades, booked
-        trades, booked = _priced(loading.book, lambda _: corrected, progress)
+        trades, booked = _priced(book, lambda _: corrected, progress)
     ledger = trades.ledger
-    book = loading.finished()
+    traded = loading.traded()
+    book = loading.with_trades(traded).for_flows()
     remarks: list[Remark] = [*trades.findings(book)]
     events = book.tables["events"]
     if "clearing" in book.tables:
@@ -142,13 +156,13 @@ def gather_flows(loading: Loading, progress: Progress = quiet) -> Flows:
             remarks += notes
     resets = add_reserves(book, ledger)
     drop_overflowing(book, ledger)
-    return Flows(
+    return traded, Flows(
         book,
         ledger,
         resets.steps,
         booked,
         portfolio,
         pl.concat([unvouched, *uncounted]),
-        [*remarks, *resets.findings, *book.remarks, *judge_feeds(book)],
+        [*remarks, *resets.findings],
         uncounted.subscriptions,
     )

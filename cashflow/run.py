@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -89,7 +89,8 @@ class Run:
         self.portfolio = None if flows.portfolio is None else less_fills(book, flows.portfolio, fills.portions)
 
         # Those flows against the bank, and then netted into the ladder.
-        self._expected = expected = balances.completed(self.ledger)
+        completed = partial(balances.completed, self.ledger)
+        self._expected = expected = book.memory.recall("expected", (flows.ledger, fills.portions), completed)
         unvouched = self.ledger.select(pl.concat([fills.past, flows.unvouched]), ~pl.col("at_broker"))
         marks = {**shown_by_brokers(book, expected, self._minute), **desk.marks}
         observations = Observations(marks, desk.owed, unvouched, flows.booked.cancelled)

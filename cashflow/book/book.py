@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from types import MappingProxyType
 
 import polars as pl
 
@@ -17,6 +18,7 @@ from cashflow.book.held_securities import Held
 from cashflow.book.net_assets import Valuations
 from cashflow.core.errors import Problems
 from cashflow.core.findings import Remark
+from cashflow.core.memory import NO_MEMORY, Memory
 from cashflow.feeds.reading import Reading
 from cashflow.schema.settings import Settings
 from cashflow.terms.horizon import Horizon
@@ -54,6 +56,7 @@ class Book:
     remarks: Sequence[Remark] = ()
     intraday: pl.DataFrame = field(default_factory=INTRADAY.to_frame)
     whole_days: pl.DataFrame = field(default_factory=WHOLE_DAYS.to_frame)
+    memory: Memory = NO_MEMORY
 
     @property
     def as_of(self) -> date:
@@ -70,6 +73,16 @@ class Book:
         stated = pl.lit(self.settings.materiality, pl.Int64)
         least = pl.coalesce(stated, usual).clip(lower_bound=self.settings.tolerance)
         return self.valuations.current.select(least).to_series()
+
+    def for_flows(self) -> Book:
+        """Without the statements' lines and the intraday balances, so that new ones can change no flow.
+
+        Only a transfer to or from a broker rests on lines.
+        """
+        if self.brokers:
+            return replace(self, intraday=pl.DataFrame())
+        tables = {name: rows for name, rows in self.tables.items() if name != "statements"}
+        return replace(self, tables=MappingProxyType(tables), intraday=pl.DataFrame(), whole_days=pl.DataFrame())
 
     def code(self, fund: int) -> str:
         return self.codes[fund]

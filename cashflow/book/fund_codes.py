@@ -57,6 +57,11 @@ class FundCodes:
         self._spelt: dict[str, int | None] = dict(self._numbers)
         self._lookup = self._build_lookup()
 
+    def state(self) -> object:
+        """All that decides which number a code gets, and what is said of it."""
+        padded = {bare: set(own) for bare, own in self._padded.items()}
+        return list(self.codes), padded, set(self._own), dict(self.notes), set(self._already_reported)
+
     def _build_lookup(self) -> tuple[pl.Enum, pl.Series]:
         return pl.Enum(list(self._spelt)), pl.Series(list(self._spelt.values()), dtype=pl.UInt32)
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 from itertools import chain
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
@@ -21,7 +21,8 @@ from cashflow.book.broker_inputs import tables as broker_tables
 from cashflow.book.broker_inputs.files import BrokerFiles
 from cashflow.book.broker_inputs.trade_brokers import with_brokers
 from cashflow.book.brokers import with_modes
-from cashflow.book.coverage import registrar_covers
+from cashflow.book.cache.basis import basis_of
+from cashflow.book.coverage import Cover, registrar_covers
 from cashflow.book.files import pulled
 from cashflow.book.files.deliveries import Deliveries
 from cashflow.book.files.history import History, Settled
@@ -40,7 +41,7 @@ from cashflow.core.codes import Code
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.findings import Finding, Remark
 from cashflow.core.text import Text
-from cashflow.feeds.reading import Context, report_rows
+from cashflow.feeds.reading import Context, Reading, report_rows
 from cashflow.feeds.table.convert import Batch, schema_of
 from cashflow.schema.inputs import TABLES, TRADES, Table
 from cashflow.terms.horizon import DEFAULT_DAYS, horizon
@@ -48,6 +49,19 @@ from cashflow.terms.timing import Timing
 
 if TYPE_CHECKING:
     from cashflow.book.bank.bank_data import BankData
+
+
+class Traded(NamedTuple):
+    """What reading the trades adds to a book."""
+
+    codes: Sequence[str]
+    spellings: Mapping[str, str]
+    notes: Sequence[Text]  # On codes that have lost their zeros.
+    readings: Sequence[Reading]
+    covers: Mapping[str, Cover]
+    findings: Sequence[Finding]
+    problems: Problems  # Of the whole book.
+    cache_keys: set[str]
 
 
 class Loading:
@@ -69,12 +83,17 @@ class Loading:
         modes = with_modes(self._funds(tables["funds"], latest), tables, span.as_of, self._problems, self._code)
         funds, profiles, notes = with_terms(modes.funds, profiles)
         self._notes = [*notes, *modes.remarks, *(self._bank.notes if self._bank else ())]
+        timings = sources.memory.recall(
+            "timings",
+            (list(profiles.items()), calendars.schedule, span.as_of),
+            lambda: tuple(Timing(profile, calendars, span.as_of) for profile in profiles.values()),
+        )
         book = Book(
             settings=settings,
             calendars=calendars,
             profiles=profiles,
             horizon=span,
-            timings=tuple(Timing(profile, calendars, span.as_of) for profile in profiles.values()),
+            timings=timings,
             tables=MappingProxyType(tables),
             latest=latest,
             funds=funds,
@@ -86,6 +105,7 @@ class Loading:
             codes=tuple(self._codes.codes),
             spellings=self._spellings(),
             problems=Problems.of(self._problems),
+            memory=sources.memory,
         )
         if self._bank:
             intraday, whole_days = self._bank.numbered(self._codes)
@@ -102,6 +122,8 @@ class Loading:
         self.book = replace(book, tables=MappingProxyType(tables | once))
         self._stream = TradeStream(self._trades_again, self._once, funds.height)
         self._fixed_day = [_not_today(span.as_of, today)] * (not as_of and sources.dates_itself and span.as_of < today)
+        self._readings = tuple(self._context.readings)
+        self._cache_keys = sources.cache.used if sources.cache else set()
 
     def _code(self, fund: int) -> str:
         return self._codes.codes[fund]
@@ -235,27 +257,50 @@ class Loading:
         """If `trades` turns out to have given rows that another file repeats or replaces, this takes its place."""
         return self._stream.corrected() if self._stream.miscounted else None
 
-    def finished(self) -> Book:
-        """With the checks that need every file to have been read."""
-        folder, readings = self._sources.folder, tuple(self._context.readings)
-        self._sources.finish()
-        spellings = self._spellings(*self.book.codes)
-        remarks: list[Remark] = [*sorted(self._codes.notes.values()), *self._fixed_day, *self._notes]
-        remarks += self._once.findings(replace(self.book, codes=tuple(self._codes.codes)))
-        for reading in readings:
+    def basis(self) -> object:
+        """All that the flows rest on. Call it before `trades`."""
+        return basis_of(self._sources, self.book, self._codes)
+
+    def traded(self) -> Traded:
+        """Once `trades` has run out."""
+        cache, spellings = self._sources.cache, self._spellings(*self.book.codes)
+        codes = tuple(self._codes.codes)
+        return Traded(
+            codes=codes,
+            spellings=spellings,
+            notes=sorted(self._codes.notes.values()),
+            readings=self._context.readings[len(self._readings) :],
+            covers=dict(self._stream.covers),
+            findings=self._once.findings(replace(self.book, codes=codes)),
+            problems=Problems.of(self._problems),
+            cache_keys=cache.used - self._cache_keys if cache else set(),
+        )
+
+    def with_trades(self, traded: Traded) -> Book:
+        """`traded` may be that of an earlier loading with an equal basis."""
+        folder = self._sources.folder
+        readings = (*self._readings, *traded.readings)
+        remarks: list[Remark] = [*traded.notes, *self._fixed_day, *self._notes, *traded.findings]
+        for reading in (reading for reading in readings if reading.warnings):
             place = Text(f"{reading.source}:", f"{reading.source}：")
             remarks += [Finding(Code.INPUT_IGNORED, None, self._as_of, place.then(text)) for text in reading.warnings]
         return replace(
             self.book,
-            codes=tuple(self._codes.codes),
-            spellings=spellings,
-            problems=Problems.of(self._problems),
+            codes=traded.codes,
+            spellings=traded.spellings,
+            problems=traded.problems,
             readings=readings,
             hashes=folder.hashes if folder else None,
             passed_over=tuple(folder.passed_over) if folder else (),
-            covers=self._covers | {"trades": dict(self._stream.covers)},
+            covers=self._covers | {"trades": traded.covers},
             remarks=tuple(remarks),
         )
+
+    def finished(self, traded: Traded | None = None) -> Book:
+        """With the checks that need every file to have been read."""
+        traded = traded or self.traded()
+        self._sources.finish(traded.cache_keys)
+        return self.with_trades(traded)
 
 
 def _not_today(as_of: date, today: date) -> Finding:

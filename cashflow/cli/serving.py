@@ -20,8 +20,8 @@ from cashflow.core.errors import CashflowError, cause_of
 from cashflow.core.text import Text
 
 if TYPE_CHECKING:
+    from cashflow.watch.job import Job
     from cashflow.watch.live_page import LivePage
-    from cashflow.watch.watcher import Job
 
 _LEAST_TOKEN = 16
 Host = Annotated[

@@ -20,8 +20,8 @@ from cashflow.report.tone import Tone
 if TYPE_CHECKING:
     from cashflow.book.book import Book
     from cashflow.store.day import Day
+    from cashflow.watch.job import Job
     from cashflow.watch.live_page import LivePage
-    from cashflow.watch.watcher import Job
 
 _SERVICES = Text(
     "wecom, dingtalk, feishu, webhook or email",
@@ -114,7 +114,8 @@ def keep_watching(
 
     clock: Callable[[], datetime] = beijing
     with contextlib.closing(Printer()) as printer, (stop := Stop()).on_signals():
-        from cashflow.watch.watcher import Job, Watcher, running_clock
+        from cashflow.watch.job import Job
+        from cashflow.watch.watcher import Watcher, running_clock
 
         clock = running_clock(None if now is None else beijing(now))
         job = Job(

@@ -21,8 +21,8 @@ from cashflow.report.workbook import cash_sheet
 from cashflow.store import failed_runs, flags
 from cashflow.store.day import Day, forecast_days, read_day
 from cashflow.store.outputs import DAY_TABLES
+from cashflow.watch.job import Job
 from cashflow.watch.live_page import LivePage
-from cashflow.watch.watcher import Job
 
 _TABLES = tuple(name for name in DAY_TABLES if name != "flows")  # The page's own parts need no source rows.
 

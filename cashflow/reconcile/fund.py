@@ -32,20 +32,32 @@ class FundResult(NamedTuple):
     spare: int = 0  # Sent to the DVP accounts beyond the day's payments.
 
 
+class Closed(NamedTuple):
+    """How a fund stands at its last close. No mark and no time of day bears on it."""
+
+    reconciler: Reconciler
+    periods: Sequence[Period]
+    explained: Sequence[tuple[Line, Purpose]]
+
+
+def reconcile_closes(reconciler: Reconciler, periods: Sequence[Period], words: LineWords) -> Closed:
+    explained: list[tuple[Line, Purpose]] = []
+    for period in periods:
+        explained += reconcile_period(reconciler, period, words).explained
+    return Closed(reconciler, periods, explained)
+
+
 def reconcile_fund(
-    reconciler: Reconciler,
-    periods: Sequence[Period],
+    closed: Closed,
     since_close: Period | None,
     words: LineWords,
     marks: Mapping[Key, Mark],
     times: Times,
     found_before: Sequence[date] = (),
 ) -> FundResult:
-    """`found_before` is the closes at which an earlier run found a payment owed."""
+    """`found_before` is the closes at which an earlier run found a payment owed. `closed` is left as it is."""
+    reconciler, periods, explained = closed.reconciler.copy(), closed.periods, closed.explained
     expected = reconciler.expected
-    explained: list[tuple[Line, Purpose]] = []
-    for period in periods:
-        explained += reconcile_period(reconciler, period, words).explained
     recent_from = periods[-RECENT:][0].start if periods else times.opened
     forget_old_breaks(reconciler, periods, recent_from, found_before)
     fees_due = list(_unpaid_fees(reconciler, periods))

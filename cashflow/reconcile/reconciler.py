@@ -52,6 +52,14 @@ class Reconciler:
         self.maybe_paid: set[Key] = set()  # Fees and coupons that some difference had room for.
         self._checkpoints: list[Checkpoint] = []
 
+    def copy(self) -> Reconciler:
+        twin = Reconciler(self.fund, self.timing, (), self.tolerance, self.materiality)
+        twin.expected = self.expected.copy()
+        twin.breaks = dict(self.breaks)
+        twin.maybe_paid = set(self.maybe_paid)
+        twin._checkpoints = list(self._checkpoints)
+        return twin
+
     @property
     def open_breaks(self) -> list[Break]:
         return [found for found in self.breaks.values() if found.closed is None]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import polars as pl
@@ -18,7 +19,8 @@ from cashflow.position.model import Balance, Key, Mark, Movement
 from cashflow.position.state import Times
 from cashflow.reconcile import carried_payables
 from cashflow.reconcile.carried_payables import Owed
-from cashflow.reconcile.fund import FundResult, reconcile_fund
+from cashflow.reconcile.expected import Period
+from cashflow.reconcile.fund import Closed, FundResult, reconcile_closes, reconcile_fund
 from cashflow.reconcile.line_words import LineWords
 from cashflow.reconcile.movements import movements_of, transfers, unvouched
 from cashflow.reconcile.periods import Statements, gaps, worth_reconciling
@@ -45,8 +47,11 @@ class Tied(NamedTuple):
 
 
 def tie_out(book: Book, ledger: Ledger, observations: Observations, now: Minute | None) -> Tied:
+    """A ledger is one object only while its flows and the book's closes stand, so `memory` takes it for them all."""
     closes = book.tables["balances"].filter(pl.col("account") == "custody")
-    all_gaps = gaps(book, ledger) if closes["date"].n_unique() > 1 and book.settings.tie_out else None
+    all_gaps = None
+    if closes["date"].n_unique() > 1 and book.settings.tie_out:
+        all_gaps = book.memory.recall("gaps", ledger, partial(gaps, book, ledger))
     statements = Statements(book)
     periods = {} if all_gaps is None else statements.closed_periods(worth_reconciling(book, ledger, all_gaps))
     first_closes = ledger.tie_day.to_list()
@@ -62,24 +67,42 @@ def tie_out(book: Book, ledger: Ledger, observations: Observations, now: Minute 
 
     last_closes = [end_of(day) for day in book.funds["balance_date"]]
     since = {fund: periods[fund][0].start if fund in periods else last_closes[fund] for fund in funds}
-    movements = expected_movements(book, ledger, since, observations.unvouched)
+    of_ledger = partial(expected_movements, book, ledger, since, observations.unvouched)
+    movements = book.memory.recall("movements", (ledger, since), of_ledger)
     words = line_words(book, ledger, observations.owed)
     found_before = defaultdict(list)
     for owed in observations.owed:
         found_before[owed.fund].append(date.fromisoformat(owed.found))
     results = {}
     for fund, reconciler in reconcilers(book, {fund: movements[fund] for fund in funds}).items():
-        carried_payables.reopen(reconciler, carried.get(fund, ()))
+        closed = _closed(book, reconciler, movements[fund], carried.get(fund, ()), periods.get(fund, ()), words)
         opened = statements.opened[fund]
         times = Times(book.horizon.start, now, None, opened, min((first_closes[fund] + 1) * DAY, opened))
         if fund in statements.snapshots:
             times = times._replace(bank_at=opened - 1 if opened > book.horizon.start else None, tied_from=opened)
-        own_periods, since_close = periods.get(fund, ()), statements.open_period(fund)
-        result = reconcile_fund(
-            reconciler, own_periods, since_close, words, marks.get(fund, {}), times, found_before[reconciler.fund]
-        )
+        since_close = statements.open_period(fund)
+        result = reconcile_fund(closed, since_close, words, marks.get(fund, {}), times, found_before[reconciler.fund])
         results[fund] = _gather(tied, book, fund, result)
     return tied._replace(funds=results)
+
+
+def _closed(
+    book: Book,
+    reconciler: Reconciler,
+    movements: Sequence[Movement],
+    carried: Sequence[Owed],
+    periods: Sequence[Period],
+    words: LineWords,
+) -> Closed:
+    """Through the day, few funds' past changes. `reconciler` is new, and has `movements`."""
+
+    def work() -> Closed:
+        carried_payables.reopen(reconciler, carried)
+        return reconcile_closes(reconciler, periods, words)
+
+    terms = reconciler.timing, reconciler.tolerance, reconciler.materiality
+    words_used = words if any(period.lines for period in periods) else None
+    return book.memory.recall(("closes", reconciler.fund), (terms, words_used, movements, carried, periods), work)
 
 
 def _marks_by_fund(book: Book, marks: Mapping[Key, Mark]) -> dict[int, dict[Key, Mark]]:
@@ -107,7 +130,10 @@ def line_words(book: Book, ledger: Ledger, owed: Sequence[Owed] = ()) -> LineWor
     if book.tables["statements"].height:
         for rows in (ledger.past, ledger.singles):
             ids.update(ledger.select(rows, pl.col("product").is_not_null())["ref"].drop_nulls())
-    return LineWords(book.settings.lines, book.funds["name"], ids, book.tables["events"]["note"].drop_nulls())
+    taught, names = book.settings.lines, book.funds["name"].to_list()
+    notes = set(book.tables["events"]["note"].drop_nulls())
+    inputs = list(taught.items()), names, ids, notes
+    return book.memory.recall("line words", inputs, lambda: LineWords(taught, names, ids, notes))
 
 
 def reconcilers(book: Book, movements: Mapping[int, list[Movement]]) -> dict[int, Reconciler]:

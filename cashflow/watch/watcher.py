@@ -7,25 +7,23 @@ import gc
 import time
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
-from functools import partial
-from pathlib import Path
-from typing import NamedTuple
 
 from cashflow.book.files.scan import Folder
 from cashflow.core.clock import beijing, moment_of, stamp_of
 from cashflow.core.errors import CashflowError
 from cashflow.core.text import Text
-from cashflow.gather import Flows, gather_flows, open_book
-from cashflow.publish import add_to_report, publish
-from cashflow.report.choices import USUAL, Choices
-from cashflow.report.files import PAGE, WORKBOOK
+from cashflow.gather import Flows
+from cashflow.publish import add_to_report
+from cashflow.report.files import PAGE
 from cashflow.report.page.live import empty_report
 from cashflow.report.tone import Tone
 from cashflow.report.verdict import verdict
-from cashflow.run import Run
 from cashflow.store import failed_runs, flags, folder
 from cashflow.store.day import Day, forecast_days
 from cashflow.watch.change_detector import BookFiles, HoldEvents
+from cashflow.watch.forecaster import Forecaster, is_large
+from cashflow.watch.job import Job
+from cashflow.watch.late_workbook import LateWorkbook
 from cashflow.watch.live_page import LivePage
 from cashflow.watch.moments import next_moment
 from cashflow.watch.notifier import despite, failure_news, forecast_news
@@ -33,10 +31,9 @@ from cashflow.watch.outbox import Outbox
 from cashflow.watch.pull_schedule import PullSchedule
 from cashflow.watch.stopping import Stop
 
-_TICK = 0.05
+_TICK, _SHORT_TICK = 0.05, 0.01  # Seconds. The short one is while a changed file waits to be read.
 _RETRY = timedelta(minutes=1)  # A lock or a lost drive can heal with no change to any file.
 _RESTLESS = timedelta(minutes=1)
-_MANY_FUNDS = 30  # With more, the page and the workbook take long enough to hold up the figures.
 _PUT_RIGHT = timedelta(seconds=2)
 _FREED = Text("The file was closed, and the folder has the new forecast.", "文件已关闭，文件夹中已是最新的预测。")
 _PULL_FAILED = Text("A pull FAILED, and its last files stand:", "取数失败，沿用上一次的文件：")
@@ -48,20 +45,6 @@ _NEVER_STILL = Text(
 )
 
 
-class Job(NamedTuple):
-    book: Path
-    out: Path
-    lang: str = "en"
-    as_of: date | None = None
-    days: int | None = None
-    cache: Path | None = None
-    keep_going: bool = False
-    poll: bool = False
-    settle: timedelta = timedelta(seconds=2)
-    notify: tuple[str, ...] = ()
-    choices: Choices = USUAL
-
-
 def running_clock(start: datetime | None) -> Callable[[], datetime]:
     began = time.monotonic()
     return lambda: start + timedelta(seconds=time.monotonic() - began) if start else beijing()
@@ -69,10 +52,6 @@ def running_clock(start: datetime | None) -> Callable[[], datetime]:
 
 def _above(first: Text, second: Text) -> Text:
     return Text(f"{first.en}\n{second.en}", f"{first.zh}\n{second.zh}")
-
-
-def _is_large(flows: Flows) -> bool:
-    return flows.book.funds.height > _MANY_FUNDS
 
 
 class Watcher:
@@ -92,16 +71,16 @@ class Watcher:
         self.live_page = LivePage(job.out, job.lang, clock)
         self._ran = self._due = self._changed = self._stepped = self._tidied = clock()
         self._unread_since: datetime | None = self._changed  # The files have changed, and no run has read them.
-        self._flows: Flows | None = None  # Kept only for a rerun that the holds ask for, with no file changed.
+        self._forecaster = Forecaster(job, self.live_page.pulse)
         self._reread_at = self._ran
-        self._without_workbook: Day | None = None
+        self._workbook = LateWorkbook(job)
         self._lines: list[tuple[Text, Tone]] = []  # Printed last: printing can block, and must not hold up a message.
 
     @contextlib.contextmanager
     def started(self) -> Iterator[None]:
         Folder(self._job.book)  # A misspelt book or a missing address is refused at once, while someone is looking.
         self._outbox.check_settings()
-        with self.live_page.held(), contextlib.closing(self._files):
+        with self.live_page.held(), contextlib.closing(self._files), contextlib.closing(self._workbook):
             self._files.start()
             self._files.changed()
             yield
@@ -109,7 +88,7 @@ class Watcher:
     def run(self) -> None:
         while not self._stop.asked:
             self.step()
-            time.sleep(_TICK)
+            time.sleep(_SHORT_TICK if self._unread_since else _TICK)
 
     def step(self) -> None:
         now = self._clock()
@@ -138,8 +117,8 @@ class Watcher:
         self.live_page.pulse()
         while self._lines:
             self._print(*self._lines.pop(0))
+        self._add_workbook()
         if has_run:
-            self._add_workbook()
             gc.collect()  # A run's frames are large, and the collector cannot see that.
 
     def _say(self, text: Text, tone: Tone) -> None:
@@ -147,7 +126,7 @@ class Watcher:
 
     def _moved(self) -> bool:
         if moved := self._files.changed():
-            self._flows = None
+            self._forecaster.read_again()
             self._changed = self._clock()
             self._unread_since = self._unread_since or self._changed
         return moved
@@ -158,13 +137,13 @@ class Watcher:
         if self._pull_failure and self._pull_failure != known:
             self._say(_above(_PULL_FAILED, self._pull_failure), Tone.BAD)
         if now >= self._reread_at:
-            self._flows = None
+            self._forecaster.read_again()
         try:
-            self._pass_on(*self._forecast(now), now)
+            self._pass_on(*self._forecaster.forecast(now, self._files.as_of), now)
         except BaseException as error:  # A panic in polars is not an Exception.
             if self._stop.asked or isinstance(error, KeyboardInterrupt):
                 raise
-            self._flows = None
+            self._forecaster.read_again()
             if self._moved():  # It met a file that was being written, which is no failure yet.
                 return
             self._due = self._clock() + _RETRY
@@ -172,28 +151,15 @@ class Watcher:
             self._fail(_above(failure, self._pull_failure) if self._pull_failure else failure)
         self._unread_since = None
 
-    def _forecast(self, now: datetime) -> tuple[Flows, Day]:
-        job = self._job
-        own = self._files.as_of
-        # The book's own date is obeyed only until it is past.
-        as_of = job.as_of or max(own or now.date(), now.date())
-        if self._flows is None:
-            loading = open_book(job.book, as_of, job.days, now, cache=job.cache, progress=self.live_page.pulse)
-            self._flows = gather_flows(loading, self.live_page.pulse)
-        flows = self._flows
-        flows.incomplete(job.keep_going)
-        run = partial(Run, flows, now=now, keep_going=job.keep_going)
-        return flows, publish(flows.book.as_of, run, job.out, None if _is_large(flows) else job.lang, job.choices)
-
     def _pass_on(self, flows: Flows, day: Day, now: datetime) -> None:
         job, live_page = self._job, self.live_page
         self.pulls.record()
         if job.notify:
             self._outbox.post(despite(self._pull_failure, forecast_news(flows.book, day, now, job.lang), now, job.lang))
-        if _is_large(flows):
+        self._workbook.want(day if is_large(flows) else None)
+        if is_large(flows):
             self._send()
             add_to_report(job.out, day, PAGE, job.lang, job.choices)
-            self._without_workbook = day
         live_page.show(self._report(day.as_of), now, day)
         self._due = self._reread_at = moment_of(next_moment(flows.book, day, stamp_of(now)))
         live_page.error = self._pull_failure
@@ -210,10 +176,8 @@ class Watcher:
         self._tidied = now
 
     def _add_workbook(self) -> None:
-        day, self._without_workbook = self._without_workbook, None
         try:
-            if day:
-                add_to_report(self._job.out, day, WORKBOOK, self._job.lang, self._job.choices)
+            self._workbook.step()
         except Exception as error:
             self._due = self._clock() + _RETRY
             self._fail(self._explain(error))

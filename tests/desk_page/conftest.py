@@ -8,7 +8,7 @@ import pytest
 
 from cashflow.desk.hosting import hosted
 from cashflow.desk.workplace import Workplace
-from cashflow.watch.watcher import Job
+from cashflow.watch.job import Job
 from tests.support import book
 from tests.watch.conftest import Driven, spare_the_workbook
 

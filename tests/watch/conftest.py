@@ -12,8 +12,9 @@ import pytest
 
 from cashflow.core.text import Text
 from cashflow.watch import notifier
+from cashflow.watch.job import Job
 from cashflow.watch.stopping import Stop
-from cashflow.watch.watcher import Job, Watcher
+from cashflow.watch.watcher import Watcher
 from tests.support import book
 
 TOKEN, SECRET = "tok3n-in-the-address", "SECsigning-s3cret"

@@ -178,7 +178,7 @@ def test_a_mark_starts_a_run(tmp_path, watching):
 
 @pytest.mark.workbook
 def test_a_large_books_figures_do_not_wait_for_its_report(tmp_path, watching, monkeypatch):
-    monkeypatch.setattr("cashflow.watch.watcher._MANY_FUNDS", 0)
+    monkeypatch.setattr("cashflow.watch.forecaster._MANY_FUNDS", 0)
     desk = watching(owing(tmp_path / "book", 10))
     day, seen = desk.out / "2026-12-07", []
     for module in ("page.render", "workbook.cash_sheet"):
@@ -198,7 +198,7 @@ def test_a_large_books_figures_do_not_wait_for_its_report(tmp_path, watching, mo
 def test_a_mark_is_worked_out_without_reading_the_book_again(tmp_path, watching, monkeypatch):
     desk = watching(owing(tmp_path / "book", 1_500_000))
     key = pl.read_parquet(desk.out / "2026-12-07" / "payments.parquet")["key"][0]
-    monkeypatch.setattr("cashflow.watch.watcher.open_book", None)
+    monkeypatch.setattr("cashflow.watch.forecaster.open_book", None)
     assert cli("mark", key, "settled", "--out", desk.out, "--now", desk.now).status == 0
     desk.after(3)
     assert pl.read_parquet(desk.out / "2026-12-07" / "payments.parquet")["state"].to_list() == ["settled"]

@@ -61,6 +61,7 @@ class Cache:
         self._used: set[str] = set()
         self._bytes_left = MOST_BYTES
         self._writable: int | None = None
+        self._written = 0
         self._counting = threading.Lock()
 
     def key(self, *depends_on: str) -> str:
@@ -90,6 +91,11 @@ class Cache:
                     file.write(_checksum(key, content) + content)
                 os.replace(partial, path)
 
+    @property
+    def used(self) -> set[str]:
+        with self._counting:
+            return set(self._used)
+
     def keep(self, keys: Iterable[str]) -> None:
         """These entries were not read, since a larger one has all that they hold. They are needed when it changes."""
         with self._counting:
@@ -102,15 +108,20 @@ class Cache:
                 self._writable = 0
                 self._prepare()
                 self._writable = shutil.disk_usage(self._folder).free - SPARE_BYTES
-            self._writable -= size
-            return self._writable >= 0
+            # Runs that were cut short removed nothing. To measure the folder is too slow for a run that adds little.
+            if self._written <= MOST_BYTES // 64 < self._written + size:
+                self._make_room()
+            self._written += size
+            return self._written <= self._writable
 
     def _prepare(self) -> None:
         if not self._folder.is_dir():
             self._folder.unlink(missing_ok=True)  # Damage may have left a file in its place.
             self._folder.mkdir(0o700, parents=True, exist_ok=True)
+
+    def _make_room(self) -> None:
         with contextlib.suppress(OSError), os.scandir(self._folder) as entries:
-            if sum(entry.stat().st_size for entry in entries) > MOST_BYTES:  # Runs that were cut short removed nothing.
+            if sum(entry.stat().st_size for entry in entries) > MOST_BYTES:
                 self.remove_unused()
 
     def _mark_used(self, key: str, content: bytes) -> bool:

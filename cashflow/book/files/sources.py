@@ -19,6 +19,7 @@ from cashflow.book.files.scan import File, Folder, same_name
 from cashflow.book.files.tables import WHOLE_BYTES, TableFiles, converted
 from cashflow.core import toml
 from cashflow.core.errors import Invalid, Problem, Problems
+from cashflow.core.memory import NO_MEMORY, Memory
 from cashflow.core.text import Text, one_of, suggest
 from cashflow.feeds.reading import Context
 from cashflow.feeds.table import opening
@@ -61,9 +62,11 @@ class Sources:
         cache: Path | None = None,
         progress: Progress = quiet,
         scan: bool = True,
+        memory: Memory = NO_MEMORY,
     ) -> None:
         """Without `scan` it has the settings and the calendars, but no tables."""
         self.problems, self._progress = Problems(), progress
+        self.memory = memory
         self.taken: set[str] = set()  # A broker's files, which lie among a table's but have their own reader.
         self._frames = book if isinstance(book, Mapping) else {}
         self.folder = None if isinstance(book, Mapping) else Folder(Path(book))
@@ -89,13 +92,14 @@ class Sources:
         files = sum(map(len, self.folder.tables.values()))
         return files >= CACHED_FILES or sum(size for size in sizes if size <= WHOLE_BYTES) >= CACHED_BYTES
 
-    def finish(self) -> None:
-        """Once every file has been read."""
+    def finish(self, still_needed: Iterable[str]) -> None:
+        """Once every file has been read. `still_needed` are entries of the cache, which this run may not have used."""
         if self.folder:
             self.folder.check_unchanged()
             if self.folder.known_hashes:
                 self.folder.known_hashes.save()
         if self.cache:
+            self.cache.keep(still_needed)
             self.cache.remove_unused()
 
     def _document(self, name: str) -> _Document:
