@@ -1,5 +1,6 @@
 """The cache and the worker processes may change how long a run takes, and nothing else."""
 
+import hashlib
 import json
 import os
 import random
@@ -7,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime
@@ -14,10 +16,10 @@ from datetime import date, datetime
 import polars as pl
 import pytest
 
-from cashflow.book.cache import batches, workers
+from cashflow.book.cache import batches, known_hashes, workers
 from cashflow.book.cache.folder import Cache, product
 from cashflow.book.cache.packing import pack, unpack
-from cashflow.book.files import sources, valuations
+from cashflow.book.files import scan, sources, valuations
 from cashflow.core.text import Text
 from cashflow.feeds import ofd
 from cashflow.feeds.csdc import clearing_file
@@ -34,6 +36,7 @@ BUY = f"{TRADE}\n000001,2026-12-07,SH,bond,buy,{{}},0"
 def every_book_is_cached(monkeypatch):
     monkeypatch.setattr(sources, "CACHED_FILES", 0)
     monkeypatch.setattr("cashflow.book.cache.folder.SPARE_BYTES", 0)
+    monkeypatch.setattr(known_hashes, "STILL_NANOSECONDS", 0)
     monkeypatch.delenv("CASHFLOW_NO_CACHE", raising=False)
 
 
@@ -119,6 +122,33 @@ def test_a_rerun_reads_only_what_changed_even_on_another_day(desk, tmp_path, ope
     (desk / "book.toml").write_text("as_of = 2026-12-22\n")
     assert written(desk, tmp_path / "out")[0] == 0
     assert opened == ["其他收支.csv"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a change time")
+@pytest.mark.parametrize(
+    ("setting", "value", "is_read"),
+    [("STILL_NANOSECONDS", 0, False), ("STILL_NANOSECONDS", 60 * 10**9, True), ("HAS_CHANGE_TIME", False, True)],
+)
+def test_a_file_is_not_hashed_again_if_its_times_vouch_for_it(tmp_path, monkeypatch, setting, value, is_read):
+    monkeypatch.setattr(known_hashes, setting, value)
+    path = book(tmp_path / "book", trades=BUY.format(100)) / "trades.csv"
+    read, real = [], scan.Folder._bytes
+    monkeypatch.setattr(scan.Folder, "_bytes", lambda self, source: read.append(source) or real(self, source))
+
+    def digest():
+        read.clear()
+        found = sources.Sources(path.parent, cache=tmp_path / "cache")
+        own = found.folder.digest(path.name)
+        found.finish(())
+        assert own == hashlib.sha256(path.read_bytes()).hexdigest()
+        return path.name in read
+
+    assert (digest(), digest()) == (True, is_read)
+    before = path.stat()
+    time.sleep(0.02)  # The system's clock for files moves in steps.
+    path.write_bytes(path.read_bytes().replace(b"100", b"900"))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert digest()
 
 
 def test_native_files_are_cached_until_their_accounts_change(tmp_path, opened):

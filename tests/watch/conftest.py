@@ -138,6 +138,7 @@ def watching(tmp_path, request, monkeypatch):
     with contextlib.ExitStack() as stack:
 
         def start(folder, now="2026-12-07 09:00", out=None, **job):
+            job.setdefault("cache", tmp_path / "cache")  # With one, the watcher keeps its work between runs too.
             driven = Driven(Job(folder, out or tmp_path / "out", days=3, poll=True, **job), now)
             stack.enter_context(driven.watcher.started())
             driven.first = driven.settled()

@@ -2,8 +2,8 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from datetime import date
-from importlib import import_module
 
 import polars as pl
 import pytest
@@ -177,22 +177,23 @@ def test_a_mark_starts_a_run(tmp_path, watching):
 
 
 @pytest.mark.workbook
-def test_a_large_books_figures_do_not_wait_for_its_report(tmp_path, watching, monkeypatch):
+@pytest.mark.parametrize("executable", [sys.executable, "/nowhere/python"])
+def test_a_large_books_figures_do_not_wait_for_its_workbook(tmp_path, watching, monkeypatch, executable):
     monkeypatch.setattr("cashflow.watch.forecaster._MANY_FUNDS", 0)
+    monkeypatch.setattr(sys, "executable", executable)
     desk = watching(owing(tmp_path / "book", 10))
-    day, seen = desk.out / "2026-12-07", []
-    for module in ("page.render", "workbook.cash_sheet"):
-        real = import_module(f"cashflow.report.{module}").render
-
-        def spy(*arguments, real=real):
-            seen.append(pl.read_parquet(day / "positions.parquet")["closing"][0])
-            return real(*arguments)
-
-        monkeypatch.setattr(f"cashflow.report.{module}.render", spy)
+    workbook = desk.out / "2026-12-07" / "cashsheet.xlsx"
     owing(tmp_path / "book", 1_500_000)
-    assert desk.settled()[0].startswith("SHORT") and seen == [-500_000] * 2
+    assert desk.settled()[0].startswith("SHORT") and not workbook.exists()
     assert "500,000.00" in (desk.out / "live" / "index.html").read_text("utf-8")
-    assert (day / "cashsheet.xlsx").exists()
+    if os.path.exists(executable):  # Then the worker makes it.
+        monkeypatch.setattr("cashflow.watch.late_workbook.add_to_report", None)
+    give_up = time.monotonic() + 60
+    while not workbook.exists() and time.monotonic() < give_up:
+        assert desk.after(0) == []
+        time.sleep(0.02)
+    # It is the second run's, though the first run's may have been finished after that landed.
+    assert "SHORT" in spreadsheet.read(workbook.read_bytes())["Summary"].text
 
 
 def test_a_mark_is_worked_out_without_reading_the_book_again(tmp_path, watching, monkeypatch):
