@@ -47,12 +47,15 @@ def publish(
         run = run_with(desk)
         # The report reads the same chunks, with their text still coded: there may be millions of rows.
         flows = list(run.layout.flows()) if report_lang else run.layout.flows()
-        with meanwhile(partial(write_flows, staged, iter(flows)), worth_it=run.ledger.rows.height > _MANY_FLOWS):
+        is_large = run.ledger.rows.height > _MANY_FLOWS
+        with meanwhile(partial(write_flows, staged, iter(flows)), worth_it=is_large):
             gate_export.export(run.book, run.ladder, run.handover, staged)
             pending = filter(_outside_book, standing(State(staged), list(desk.holds))) if desk.holds else ()
             holds = pl.DataFrame([{"as_of": as_of, **hold} for hold in pending], schema=SCHEMAS["holds"])
             day = Day(run.day.manifest, run.day.tables | {"holds": holds}, _replaced(out, as_of))
             write_tables(staged, day)
+            if is_large:
+                folder.flush_early(staged)
         if report_lang:
             from cashflow.report.files import write_report
 

@@ -12,6 +12,7 @@ import polars as pl
 from cashflow.core.errors import Problem, Problems
 from cashflow.core.spelling import code
 from cashflow.core.text import Text, clip
+from cashflow.feeds.numbers import looked_up
 
 _fund_code = lru_cache(maxsize=65_536)(code)  # A book of months repeats each code in every file.
 
@@ -106,7 +107,7 @@ class FundCodes:
             self._spelt |= {spelt: self.number(spelt) for spelt in rows["fund"].filter(known.is_null()).unique().sort()}
             spellings, numbers = self._lookup = self._build_lookup()
             known = rows["fund"].cast(spellings)
-        numbered = numbers.gather(known.to_physical())
+        numbered = looked_up(numbers, known.to_physical())
         if not numbered.has_nulls():
             return rows.with_columns(fund=numbered)
         unknown = rows.filter(numbered.is_null())

@@ -72,10 +72,6 @@ def forecast(
     早间头寸预测：哪些产品有缺口，缺多少，何时须补足，原因是什么。
     """
     from cashflow.gather import gather_flows, open_book
-    from cashflow.publish import publish
-    from cashflow.report.terminal.morning import Morning
-    from cashflow.report.verdict import verdict
-    from cashflow.run import Run
     from cashflow.store import failed_runs, flags
     from cashflow.store.folder import obstacles
 
@@ -89,6 +85,12 @@ def forecast(
         ):
             cache = common.cache_folder(out, no_cache)
             loading = open_book(book, asked, days, moment, cache=cache, progress=progress)
+            # A large file of trades is being read meanwhile.
+            from cashflow.publish import publish
+            from cashflow.report.terminal.morning import Morning
+            from cashflow.report.verdict import verdict
+            from cashflow.run import Run
+
             flows = gather_flows(loading, progress)
             # A misspelt fund fails before anything is written.
             fund = funds_to_show(fund, dict.fromkeys(flows.incomplete(keep_going)) | flows.book.names)

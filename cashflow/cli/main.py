@@ -109,9 +109,10 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A console that lacks a character must not stop the run.
     # Left alone, the collector takes a tenth of a short run, and polars' allocator gives back pages that the next
-    # batch must fault in again.
+    # batch must fault in again. With one arena, what one thread has freed serves the others too.
     gc.set_threshold(2_000_000 if sys.argv[1:2] == ["forecast"] else 200_000)
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:10000")
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:10000,narenas:1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy's idle threads would spin as it is imported.
     status = run(sys.argv[1:])
     gc.freeze()  # Spares the collector's walk over every module at exit.
     sys.exit(status)

@@ -27,8 +27,8 @@ def divide(size: Whole, by: Whole) -> Whole:
 
 def divide_signed(value: Whole, by: Whole) -> Whole:
     """value / by, half rounded away from zero."""
-    size = abs(value)
-    return divide((size + value) // 2, by) - divide((size - value) // 2, by)
+    sign = (value >= 0) * 2 - 1
+    return divide(abs(value), by) * sign
 
 
 def percent_of(size: Whole, percent: Whole) -> Whole:

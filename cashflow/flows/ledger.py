@@ -14,6 +14,7 @@ from cashflow.core.broker_names import account_named
 from cashflow.core.clock import DAY
 from cashflow.core.errors import Invalid, Problems
 from cashflow.core.text import Text
+from cashflow.feeds.numbers import looked_up
 from cashflow.feeds.reading import report_rows
 from cashflow.terms.timing import Leg, Route
 
@@ -151,15 +152,15 @@ class Ledger:
 
     def _tied(self, rows: pl.DataFrame) -> pl.Series:
         last = [day if entry.single else 0 for entry, day in zip(self.entries, self._last_days, strict=True)]
-        return pl.Series(last, dtype=pl.Int32).gather(rows["leg"]) > self.tie_day.gather(rows["fund"])
+        return looked_up(pl.Series(last, dtype=pl.Int32), rows["leg"]) > looked_up(self.tie_day, rows["fund"])
 
     def refuse(self, rows: pl.DataFrame, explain: Callable[[dict[str, Any]], tuple[str | None, Text]]) -> None:
         report_rows(self.refused, rows, explain, self._book.code)
 
     def still_open(self, rows: pl.DataFrame) -> pl.Series:
         """Whether each row's cash could move after its fund's balance date."""
-        last = pl.Series(self._last_days, dtype=pl.Int32).gather(rows["leg"])
-        return last > self.balance_day.gather(rows["fund"])
+        last = looked_up(pl.Series(self._last_days, dtype=pl.Int32), rows["leg"])
+        return last > looked_up(self.balance_day, rows["fund"])
 
     @property
     def rows(self) -> pl.DataFrame:
@@ -173,7 +174,7 @@ class Ledger:
 
     def are_single(self) -> pl.Series:
         """For each of `rows`."""
-        return pl.Series([entry.single for entry in self.entries], dtype=pl.Boolean).gather(self.rows["leg"])
+        return looked_up(pl.Series([entry.single for entry in self.entries], dtype=pl.Boolean), self.rows["leg"])
 
     @property
     def singles(self) -> pl.DataFrame:
@@ -201,7 +202,7 @@ class Ledger:
     def select(self, rows: pl.DataFrame, where: pl.Expr, *columns: str) -> pl.DataFrame:
         """The rows or sums whose leg fits, with these columns of the leg beside them."""
         fits = self.legs.select(where.fill_null(False)).to_series()
-        chosen = rows.filter(fits.gather(rows["leg"])) if fits.any() else rows.clear()
+        chosen = rows.filter(looked_up(fits, rows["leg"])) if fits.any() else rows.clear()
         return chosen.hstack(self.legs.select(columns)[chosen["leg"]]) if columns else chosen
 
     def drop(self, sums: pl.DataFrame) -> None:

@@ -16,7 +16,7 @@ from cashflow.core.text import Text
 from cashflow.formats import limits
 from cashflow.formats.grid import LINE, frame_of
 
-CHUNK_BYTES = 30 * 2**20  # Under 32 MiB, the C allocator reuses a chunk's memory for the next.
+CHUNK_BYTES = 16 * 2**20  # Several chunks are in memory at once.
 SMALL_BYTES = 4096  # Below this the csv module is the quicker.
 _SEPARATORS = {",": "comma", "\t": "tab", ";": "semicolon", "|": "bar"}
 _HEAD_BYTES = 2**18

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import polars as pl
 
@@ -21,7 +21,8 @@ def scan(data: bytes) -> pl.LazyFrame:
 
 
 class Columnar:
-    def __init__(self, frame: pl.LazyFrame) -> None:
+    def __init__(self, frame: pl.LazyFrame, is_file: bool = False) -> None:
+        self._is_file = is_file
         try:
             self._schema = frame.collect_schema()
             self.names = self._schema.names()
@@ -44,8 +45,7 @@ class Columnar:
         cells = self._frame.select(pl.nth(at).alias(str(at)) for at in positions)
         line = 1
         try:
-            # One pass over a large file takes a third less work than a slice at a time.
-            for chunk in cells.collect_batches(chunk_size=CHUNK_ROWS) if self.large else [cells.collect()]:
+            for chunk in self._pieces(cells):
                 if not self.large and any(map(_has_long_cell, chunk)):
                     raise too_long(None)
                 if chunk.height:
@@ -53,6 +53,14 @@ class Columnar:
                 line += chunk.height
         except _FAILURES as error:
             raise _damaged(error) from None
+
+    def _pieces(self, cells: pl.LazyFrame) -> Iterable[pl.DataFrame]:
+        """Slices take the least memory. But a caller's query may give its rows in another order each time it is run."""
+        if not self.large:
+            return [cells.collect()]
+        if self._is_file:
+            return (cells.slice(start, CHUNK_ROWS).collect() for start in range(0, self.count, CHUNK_ROWS))
+        return cells.collect_batches(chunk_size=CHUNK_ROWS)
 
 
 def _has_long_cell(cells: pl.Series) -> bool:

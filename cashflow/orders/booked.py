@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from cashflow.feeds.numbers import looked_up
 from cashflow.feeds.table.convert import Batch
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.trades.plan import Shape
@@ -71,7 +72,7 @@ class Booked:
             cancelled = batch.rows.filter(pl.col("shape").is_in(cancelled_receipts))
             parts.append(cancelled.with_columns(pl.col("amount").replace(0, None).fill_null(WHOLE_ORDER)))
         for rows in parts:
-            orders = rows["fund", "order_id", "amount"].hstack([numbers.gather(rows["shape"]).alias("booking")])
+            orders = rows["fund", "order_id", "amount"].hstack([looked_up(numbers, rows["shape"]).alias("booking")])
             self._parts.append(orders.drop_nulls() if any(column.has_nulls() for column in orders) else orders)
 
     def _number(self, shape: Shape) -> int:
@@ -89,7 +90,7 @@ class Booked:
         if orders.is_empty():
             return {}
         if held is not None:
-            today = pl.Series(list(self._bookings)).str.starts_with(str(self._as_of)).gather(orders["booking"])
+            today = looked_up(pl.Series(list(self._bookings)).str.starts_with(str(self._as_of)), orders["booking"])
             # This only narrows them down. `plain_id` decides.
             bare = order_id.str.strip_chars_start("'=\"0").str.strip_chars_end('".0')
             known = bare.is_in([plain_id(name).lstrip("0").rstrip(".0") for name in held])

@@ -13,6 +13,7 @@ from cashflow.core.clock import DAY
 from cashflow.core.errors import Problem
 from cashflow.core.names import CHANNELS, KINDS
 from cashflow.core.text import Text
+from cashflow.feeds.numbers import looked_up
 from cashflow.flows import keys
 from cashflow.flows.ledger import Entry, Ledger
 from cashflow.position.corrections import Corrections
@@ -76,12 +77,22 @@ class Movements(NamedTuple):
         column_of_leg = self.net_of_leg.replace_strict(used, pl.int_range(len(used), eager=True), default=None)
         cells = nets["fund"].cast(pl.Int64) * len(used) + used.search_sorted(nets["leg"])
         table = pl.zeros(funds * len(used), pl.UInt32, eager=True).scatter(cells, pl.int_range(self.nets, eager=True))
-        for chunk in rows.iter_slices(_CHUNK_ROWS):
-            net = column_of_leg.cast(pl.Int64).gather(chunk["leg"])
-            found = table.gather(chunk["fund"].cast(pl.Int64) * len(used) + net)
+        for chunk in _in_own_pieces(rows):
+            net = looked_up(column_of_leg.cast(pl.UInt32), chunk["leg"])
+            found = looked_up(table, chunk["fund"] * len(used) + net)
             gross = net.is_null().arg_true()
             yield chunk, found.scatter(gross, pl.int_range(len(gross), dtype=pl.UInt32, eager=True) + next_gross)
             next_gross += len(gross)
+
+
+def _in_own_pieces(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """A slice that runs over two pieces of a column is copied when it is used. Small pieces are taken together."""
+    start = stop = 0
+    for length in rows["leg"].chunk_lengths():
+        stop += length
+        if stop - start >= _CHUNK_ROWS // 2 or stop == rows.height:
+            yield from rows.slice(start, stop - start).iter_slices(2 * _CHUNK_ROWS)
+            start = stop
 
 
 def drop_overflowing(book: Book, ledger: Ledger) -> None:

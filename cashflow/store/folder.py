@@ -84,6 +84,13 @@ def _tidy(out: Path) -> None:
             shutil.rmtree(staged, ignore_errors=True)
 
 
+def flush_early(staged: Path) -> None:
+    """While a large table is still being written, so that `replace_day` has less to wait for."""
+    for file in staged.iterdir():
+        with contextlib.suppress(OSError):  # `replace_day` will meet it too.
+            system.flush(file)
+
+
 def replace_day(staged: Path, out: Path, day: date) -> None:
     for file in staged.iterdir():
         system.flush(file)

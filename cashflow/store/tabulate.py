@@ -14,6 +14,7 @@ from cashflow.book.book import Book
 from cashflow.core.accounts import HELD_APART
 from cashflow.core.findings import Check, Finding
 from cashflow.core.names import ACCOUNTS, CHANNELS, KINDS
+from cashflow.feeds.numbers import looked_up
 from cashflow.flows import keys
 from cashflow.flows.ledger import Ledger
 from cashflow.position.balances import Ladder
@@ -55,7 +56,7 @@ class Layout:
         if self._incomplete:
             rows = rows.filter(self._whole.gather(rows["fund"]))
         funds = self._codes.cast(coded.get("fund", pl.String))
-        return typed(name, self._book.as_of, rows.with_columns(fund=funds.gather(rows["fund"])), **coded)
+        return typed(name, self._book.as_of, rows.with_columns(fund=looked_up(funds, rows["fund"])), **coded)
 
     def positions(self, positions: pl.DataFrame) -> pl.DataFrame:
         held = pl.col("reserve", "margin").fill_null(0)
@@ -138,12 +139,15 @@ class Layout:
         day = day_of(pl.col("at"))
         provisional = (~day.dt.year().is_in(self._confirmed_years())).fill_null(False)
         facts = movements.all.select("movement_id", date=day, provisional=provisional, wanted=falls)
-        if not facts["wanted"].any():
+        wanted = facts.drop_in_place("wanted")
+        if not wanted.any():
             return
         names = ledger.legs["channel", "kind"].cast(pl.Schema(_NAMES))
         for chunk, positions in movements.beside(ledger.rows, len(self._codes)):
-            rows = chunk.hstack(facts[positions]).hstack(names[chunk["leg"]])
-            yield rows if rows["wanted"].all() else rows.filter("wanted")
+            rows, own = chunk.drop("principal", "estimate_error"), looked_up(wanted, positions)
+            if not own.all():
+                rows, positions = rows.filter(own), positions.filter(own)
+            yield rows.hstack(facts[positions]).hstack(names[rows["leg"]])
 
     def flows(self) -> Iterator[pl.DataFrame]:
         """First an empty frame. Spelling out its few texts in millions of rows would double the time to write."""
@@ -152,8 +156,12 @@ class Layout:
         coded = {"fund": pl.Enum(self._codes), "source": pl.Enum(files.cast(pl.String).sort()), **_NAMES}
         coded |= {"account": pl.Enum(list(ACCOUNTS)), "broker": pl.Enum(brokers)}
         yield pl.DataFrame(schema=SCHEMAS["flows"] | coded)
+        # A cast would look up each row's file by its name, and not by its number.
+        names = dict(zip(files.to_physical(), files, strict=True))
+        by_number = pl.Series([names.get(n) for n in range(max(names, default=0) + 1)], dtype=coded["source"])
         for rows in self._flows(pl.col("falls") >= IN_HORIZON):
-            yield self._table("flows", rows.with_columns(**_CUSTODY), **coded)
+            source = looked_up(by_number, rows["source"].to_physical())
+            yield self._table("flows", rows.with_columns(**_CUSTODY, source=source), **coded)
         if self._broker_moves:
             yield self._table("flows", self._broker_flows(), **coded)
 

@@ -8,7 +8,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import NamedTuple
@@ -81,6 +81,7 @@ class Folder:
         self._seen: dict[str, Identity] = {}
         self._ignore: list[str] = []
         self._listed: dict[str | Path, set[str]] = {}  # Each folder's names, as `scan` found them.
+        self._coming: dict[str, Future[tuple[bytes, os.stat_result]]] = {}
         self.known_hashes: KnownHashes | None = None
 
     def _walk(self, folder: str | Path, prefix: str = "") -> Iterator[tuple[str, str, bool]]:
@@ -168,7 +169,17 @@ class Folder:
             self._seen.setdefault(source, _identity(status))
         return data
 
+    def read_early(self, source: str) -> None:
+        """Starts to read a large file on another core."""
+        pool = ThreadPoolExecutor(1)
+        self._coming[source] = pool.submit(self._from_disk, source)
+        pool.shutdown(wait=False)
+
     def _bytes(self, source: str) -> tuple[bytes, os.stat_result]:
+        coming = self._coming.pop(source, None)
+        return coming.result() if coming else self._from_disk(source)
+
+    def _from_disk(self, source: str) -> tuple[bytes, os.stat_result]:
         try:
             with open(self._paths.get(source) or self.root / source, "rb", buffering=0) as file:
                 before = os.fstat(file.fileno())

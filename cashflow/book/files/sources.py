@@ -92,6 +92,12 @@ class Sources:
         files = sum(map(len, self.folder.tables.values()))
         return files >= CACHED_FILES or sum(size for size in sizes if size <= WHOLE_BYTES) >= CACHED_BYTES
 
+    def start_on_trades(self) -> None:
+        """If the first file of trades is large, it is read while the other tables are."""
+        for source in self.names("trades")[:1]:
+            if self.folder and self.folder.size(source) > WHOLE_BYTES:
+                self.folder.read_early(source)
+
     def finish(self, still_needed: Iterable[str]) -> None:
         """Once every file has been read. `still_needed` are entries of the cache, which this run may not have used."""
         if self.folder:

@@ -24,7 +24,9 @@ _OPTIONAL = ("applied_amount", "shares", "confirmed_shares", "class")
 
 def bare(column: str) -> pl.Expr:
     """The same row may have come through Excel too, which strips zeros."""
-    return pl.col(column).str.strip_chars().str.replace(r"^0+(\d+)$", "$1")
+    text = pl.col(column).str.strip_chars()
+    number = text.str.strip_chars_start("0").str.pad_start(1, "0")
+    return pl.when(text.str.contains(r"^0\d+$")).then(number).otherwise(text)
 
 
 def _size(table: Table) -> pl.Expr:

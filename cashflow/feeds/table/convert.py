@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from cashflow.core.second_core import read_ahead
 from cashflow.core.spelling import clean, code, fold
 from cashflow.core.text import Text, clip
 from cashflow.feeds import order_export
-from cashflow.feeds.numbers import exact_sum, read_numbers
+from cashflow.feeds.numbers import exact_sum, looked_up, read_numbers
 from cashflow.feeds.reading import Context, report_rows
 from cashflow.feeds.table import broker_columns, holdings_export, not_data, own_settings, small_rates, unread_columns
 from cashflow.feeds.table.deal_tickets import Ticket
@@ -48,7 +49,7 @@ class Batch(NamedTuple):
 
     def spread(self, values: list[Any], dtype: pl.DataType | type[pl.DataType]) -> pl.Series:
         """A value for each shape, as a value for each row."""
-        return pl.Series(values, dtype=dtype).gather(self.rows["shape"])
+        return looked_up(pl.Series(values, dtype=dtype), self.rows["shape"])
 
     def expand(self, table: Table) -> pl.DataFrame:
         coded = {
@@ -62,6 +63,11 @@ class Batch(NamedTuple):
 
 def _dtype(column: Column) -> pl.DataType:
     return _TYPES.get(column.kind, pl.Int64())
+
+
+@functools.cache
+def _blank(dtype: pl.DataType) -> pl.Series:
+    return pl.Series([None], dtype=dtype)
 
 
 def schema_of(table: Table) -> dict[str, pl.DataType]:
@@ -208,7 +214,7 @@ class Converter:
             if column.coded:
                 continue
             if column.name not in cells.columns:
-                rows[column.name] = pl.Series(dtype=_dtype(column)).clear(cells.height)
+                rows[column.name] = _blank(_dtype(column)).new_from_index(0, cells.height)
             elif column.numeric:
                 power = self.powers.get(column.name, 0)
                 rows[column.name], failed = read_numbers(cells[column.name], self.readers[column.name], power)

@@ -27,7 +27,7 @@ def open_sheets(source: str, data: bytes, table: Table, context: Context) -> lis
     check_not_empty(data)
     if data.startswith(b"PAR1"):
         reading = context.reading(source, table.name, format="Parquet", pulled=stamp_of(data))
-        return [from_frame(parquet.scan(data), table, own, reading)]
+        return [from_frame(parquet.scan(data), table, own, reading, is_file=True)]
     content = grids_or_text(data)
     if isinstance(content, tuple):
         return [_from_text(Delimited(content[0]), table, own, context.reading(source, table.name, encoding=content[1]))]
@@ -73,9 +73,11 @@ def _from_page(grids: list[Grid], main: int, table: Table, own: Source, reading:
     return [from_grid(page, *found, table, reading)]
 
 
-def from_frame(frame: pl.LazyFrame, table: Table, own: Source | Mapping[str, str], reading: Reading) -> Sheet:
+def from_frame(
+    frame: pl.LazyFrame, table: Table, own: Source | Mapping[str, str], reading: Reading, is_file: bool = False
+) -> Sheet:
     own = own if isinstance(own, Source) else Source(dict(own))
-    columns = parquet.Columnar(frame)
+    columns = parquet.Columnar(frame, is_file)
     header = headers.match(columns.names, table, own)
     if table.name == "holdings":
         header = holdings_export.dated(header, (), "", reading.source)

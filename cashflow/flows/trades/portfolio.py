@@ -12,6 +12,7 @@ from cashflow.book.held_securities import Held, with_codes
 from cashflow.book.overlaps.remaining_rows import remaining
 from cashflow.core import precedence
 from cashflow.core.money import RATE_ONE
+from cashflow.feeds.numbers import looked_up
 from cashflow.flows.ledger import Ledger
 from cashflow.schema.securities import EXCHANGES
 
@@ -62,7 +63,7 @@ class LaterTrades:
         if self._since is None:
             return pl.repeat(False, priced.height, eager=True)
         legs = self._ledger.legs
-        wanted = legs["traded"].gather(priced["leg"]) > self._since.gather(priced["fund"])
+        wanted = looked_up(legs["traded"], priced["leg"]) > looked_up(self._since, priced["fund"])
         if self._bonds_from:
             recent_bonds = (legs["product"] == "bond") & (legs["base"] >= self._bonds_from)
             wanted |= recent_bonds.gather(priced["leg"])

@@ -16,6 +16,7 @@ from cashflow.core.errors import Invalid
 from cashflow.core.findings import Finding
 from cashflow.core.money import LIMIT_FEN, percent_of
 from cashflow.core.text import Text
+from cashflow.feeds.numbers import looked_up
 from cashflow.feeds.table.convert import Batch
 from cashflow.flows.ledger import Ledger
 from cashflow.flows.trades import amounts
@@ -101,7 +102,7 @@ class Trades:
         with self._planning:
             for key in keys.unique():
                 legs[key] = self._only_leg(key % timings, batch.shapes[key // timings])
-            rows = pl.DataFrame({"fund": batch.rows["fund"], "leg": pl.Series(legs, dtype=pl.UInt32).gather(keys)})
+            rows = pl.DataFrame({"fund": batch.rows["fund"], "leg": looked_up(pl.Series(legs, dtype=pl.UInt32), keys)})
             needed = self.ledger.kept_whole(rows) | self.later.wanted(rows)
         # An estimated fee is rounded trade by trade.
         stated = (batch.rows["amount"] > 0) & batch.rows["fees"].is_not_null()
@@ -119,7 +120,7 @@ class Trades:
         return plan.leg
 
     def _plan_keys(self, batch: Batch) -> pl.Series:
-        return batch.rows["shape"] * len(self.book.timings) + self.book.funds["timing"].gather(batch.rows["fund"])
+        return batch.rows["shape"] * len(self.book.timings) + looked_up(self.book.funds["timing"], batch.rows["fund"])
 
     def _add(self, batch: Batch) -> None:
         batch = self._redemption_days.dated(self.maturities.take(batch))
@@ -197,7 +198,7 @@ class Trades:
         fees = rows["fees"]
         if not fees.has_nulls():
             return fees
-        blank = pl.DataFrame({"amount": rows["amount"], "schedule": plans["schedule"].gather(rows["plan"])})
+        blank = pl.DataFrame({"amount": rows["amount"], "schedule": looked_up(plans["schedule"], rows["plan"])})
         blank = blank.with_row_index("at").filter(fees.is_null())
         schedules = list(self._schedules)
         largest: Any = blank["amount"].max()
