@@ -99,7 +99,14 @@ def exact_sum(values: pl.Series) -> int:
 
 def distinct(cells: pl.Series) -> pl.Series:
     """Of a long column of text, in a third of the time that `unique` takes."""
-    return cells.gather(cells.hash().arg_unique())
+    return looked_up(cells, cells.hash().arg_unique())
+
+
+def numbered(hashes: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The first row of each distinct hash, and each row's place among those."""
+    first = hashes.arg_unique()
+    first = looked_up(first, looked_up(hashes, first).arg_sort())
+    return first, looked_up(hashes, first).search_sorted(hashes)
 
 
 def looked_up(values: pl.Series, places: pl.Series) -> pl.Series:

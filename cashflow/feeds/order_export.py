@@ -70,8 +70,8 @@ class Adapter:
             distinct = distinct.filter(distinct.str.contains(_MAY_CONTRADICT))
             if distinct.is_empty():
                 return cells
-        samples = [sample_of(security) for security in distinct]
-        listed = securities.replace_strict(distinct, samples, default="", return_dtype=pl.String)
+        samples = list(map(sample_of, distinct.to_list()))
+        listed = securities.replace_strict(distinct, pl.Series(samples), default="", return_dtype=pl.String)
         cells = cells.with_columns(listing=listed)
         repos = [sample for sample in set(samples) if listing(sample).is_repo]
         if not (repos and "price" in cells.columns):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -20,7 +19,7 @@ from cashflow.store.day import Day
 ACKNOWLEDGED = pl.col("acknowledged")
 _BY_CHANCE = 3  # More warnings than this that read alike are taken to have one cause.
 _NAMED = 4
-_FIGURES = re.compile(r"(?<!\S)[^\s\d]*+\d\S*")  # Each word that has a digit.
+_FIGURES = r"\S*\d\S*"  # Each word that has a digit.
 MARKS = {"new": Text("NEW", "新增"), "worse": Text("WORSE", "加重")}
 
 HOW_TO_ACKNOWLEDGE = Text(
@@ -162,17 +161,12 @@ def acknowledged(day: Day, apart: bool = False) -> list[Cause]:
     return _grouped(marked(day, ACKNOWLEDGED), apart)
 
 
-@functools.lru_cache(maxsize=2**12)
-def _without_figures(message: str) -> str:
-    """Every section asks."""
-    return _FIGURES.sub("", message)
-
-
 def _grouped(alerts: list[dict[str, Any]], apart: bool = False) -> list[Cause]:
-    if apart:
+    if apart or not alerts:
         return [Cause([alert]) for alert in alerts]
     alerts = _with_effects(alerts)
-    likes = [(a["severity"], a["code"], a["cause"], _without_figures(a["message"])) for a in alerts]
+    wordings = pl.Series([alert["message"] for alert in alerts], dtype=pl.String).str.replace_all(_FIGURES, "")
+    likes = [(a["severity"], a["code"], a["cause"], own) for a, own in zip(alerts, wordings.to_list(), strict=True)]
     counts, groups = Counter(likes), defaultdict[Hashable, list[dict[str, Any]]](list)
     for row, (alert, like) in enumerate(zip(alerts, likes, strict=True)):
         reach = ALERTS[alert["code"]].reach

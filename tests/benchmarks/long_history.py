@@ -65,8 +65,11 @@ def history_book(folder, first_day):
     return folder
 
 
-def _watched(book, out):
-    """The median seconds from a changed statement, and from a mark, to the new tables."""
+def _watched(book, out, last_file):
+    """The median seconds from a changed statement, and from a mark, to the new tables.
+
+    Each change is made half a second after the run before has written `last_file`.
+    """
     manifest, statement = out / str(AS_OF) / "manifest.json", book / "statements.csv"
     now = ["--out", out, "--now", f"{AS_OF} 09:40"]
     command = map(str, cashflow("watch", book, *now, "--settle", 0))
@@ -76,7 +79,7 @@ def _watched(book, out):
         while not manifest.exists() or manifest.stat().st_ino == before:
             time.sleep(0.01)
         taken = time.perf_counter() - start
-        while not manifest.with_name("cashsheet.xlsx").exists():
+        while not manifest.with_name(last_file).exists():
             time.sleep(0.1)
         time.sleep(0.5)
         return taken
@@ -87,7 +90,7 @@ def _watched(book, out):
             seconds_until_new(None)
             keys = pl.read_parquet(manifest.with_name("payments.parquet")).filter(pl.col("amount") < 0)["key"]
             lines, marks = [], []
-            for turn in range(5):
+            for turn in range(7):
                 before = manifest.stat().st_ino
                 line = f"000001,{AS_OF},09:10,{turn + 1},{CASH + turn + 1}"
                 statement.write_text(f"fund,date,time,amount,balance\n{line}\n")
@@ -114,14 +117,17 @@ def long_history(folder):
         return rerun(short)
 
     floor = [sys.executable, Path(__file__).with_name("floor.py"), short]
-    measures = alternate(3, floor, first_run, lambda: rerun(short), lambda: rerun(long))
+    measures = alternate(7, floor, first_run, lambda: rerun(short), lambda: rerun(long))
     opened, first, again, longer = (measure.seconds for measure in measures)
-    line, mark = _watched(short, folder / "watched-history")
+    line, mark = _watched(short, folder / "watched-history", "cashsheet.xlsx")
+    busy_line, busy_mark = _watched(short, folder / "watched-history", "report.html")
     for what, ours, theirs, most in (
         ("six months: a first run, to the floor", first, opened, 2),
         ("a rerun, to the floor", again, opened, 0.5),
         ("a rerun with three years, to one with six months", longer, again, 1.5),
         ("watch: a changed statement, to the floor", line, opened, 0.25),
         ("watch: a mark, to the floor", mark, opened, 0.25),
+        ("watch: a changed statement while the last workbook is made", busy_line, opened, 0.25),
+        ("watch: a mark while the last workbook is made", busy_mark, opened, 0.25),
     ):
         report(what, ours / theirs, most, f"{ours:.2f} s against {theirs:.2f} s")

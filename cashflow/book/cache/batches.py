@@ -9,7 +9,7 @@ from typing import NamedTuple
 from cashflow.book.cache import workers
 from cashflow.book.cache.folder import Cache
 
-# A batch is full at either size. One that is not full is not worth a worker, so a rerun starts none.
+# A batch is full at either size. One that is not full is not worth a new worker, so a rerun starts none.
 BATCH_FILES, BATCH_BYTES = 16, 2**22
 
 
@@ -30,7 +30,8 @@ def with_results(tasks: Iterable[Task], cache: Cache | None, pool: workers.Pool,
 
     def finish(batch: list[Task]) -> list[Task]:
         waiting = [task for task in batch if task.waiting]
-        if not (threads and _full(len(waiting), sum(len(task.data or b"") for task in waiting))):
+        is_full = _full(len(waiting), sum(len(task.data or b"") for task in waiting))
+        if not (threads and (is_full or (waiting and pool.has_worker))):
             return batch
         results = iter(pool.run([(task.source, task.data or b"") for task in waiting]))
         return [task._replace(result=next(results, None) or None) if task.waiting else task for task in batch]

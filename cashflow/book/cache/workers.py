@@ -87,6 +87,11 @@ class Pool:
             "python"
         )
 
+    @property
+    def has_worker(self) -> bool:
+        """For the thread that asks."""
+        return threading.get_ident() in self._started
+
     def run(self, files: Sequence[tuple[str, bytes]]) -> list[bytes]:
         """Once any worker has failed there are no results, and the caller does the work."""
         if self._usable:

@@ -16,7 +16,7 @@ from cashflow.core.second_core import read_ahead
 from cashflow.core.spelling import clean, code, fold
 from cashflow.core.text import Text, clip
 from cashflow.feeds import order_export
-from cashflow.feeds.numbers import exact_sum, looked_up, read_numbers
+from cashflow.feeds.numbers import exact_sum, looked_up, numbered, read_numbers
 from cashflow.feeds.reading import Context, report_rows
 from cashflow.feeds.table import broker_columns, holdings_export, not_data, own_settings, small_rates, unread_columns
 from cashflow.feeds.table.deal_tickets import Ticket
@@ -347,10 +347,8 @@ def _distinct(cells: pl.DataFrame, wanted: list[str]) -> tuple[pl.Series, list[S
         return pl.Series(numbers, dtype=pl.UInt32), [dict(zip(coded.columns, row, strict=True)) for row in seen]
     if coded.width == 0:
         return pl.repeat(0, cells.height, dtype=pl.UInt32, eager=True), [{}]
-    key = coded.hash_rows()
-    first = key.arg_unique()
-    first = first.gather(key.gather(first).arg_sort())
-    return key.gather(first).search_sorted(key), coded[first].to_dicts()
+    first, places = numbered(coded.hash_rows())
+    return places, coded[first].to_dicts()
 
 
 def _text(cells: pl.Series, trim: bool) -> pl.Series:
