@@ -181,20 +181,28 @@ def netted(members: Sequence[Movement]) -> Movement:
     net = members[0].net
     if net is None:
         return members[0]
-    amount = total(members)
-    main = max(members, key=lambda member: member.amount if amount >= 0 else -member.amount)
+    amount = error = bias = payments = tax = grace = set_off = 0
+    for member in members:
+        amount += member.amount
+        error += member.estimate_error
+        bias += member.fx_bias
+        payments += member.payments
+        tax += member.tax
+        grace = max(grace, member.grace)
+        set_off += member.set_off
+    leg = (max if amount >= 0 else min)(members, key=_AMOUNT).leg
     return Movement(
         key=net.key,
-        leg=main.leg._replace(paying=amount < 0),
+        leg=leg if leg.paying == (amount < 0) else leg._replace(paying=amount < 0),
         amount=amount,
         due=net.due(amount),
-        estimate_error=sum(member.estimate_error for member in members),
-        fx_bias=sum(member.fx_bias for member in members),
-        payments=sum(member.payments for member in members),
+        estimate_error=error,
+        fx_bias=bias,
+        payments=payments,
         principal=abs(amount),
-        tax=sum(member.tax for member in members),
-        grace=max(member.grace for member in members),
-        set_off=sum(member.set_off for member in members),
+        tax=tax,
+        grace=grace,
+        set_off=set_off,
     )
 
 

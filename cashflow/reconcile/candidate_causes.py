@@ -87,8 +87,7 @@ def clearing(overdue: Sequence[Movement], breaks: Iterable[Break]) -> Iterator[C
     for movement in overdue:
         yield as_one(Role.CLEARS, [movement])
     for found in breaks:
-        movements = [movement for movement in found.movements if movement.key in waiting]
-        if len(movements) > 1:
+        if len(found.movements) > 1 and len(movements := [m for m in found.movements if m.key in waiting]) > 1:
             yield as_one(Role.CLEARS, movements, alone=True)
         elif Cause.PERHAPS_PAID_EARLY in found.causes:
             yield as_one(Role.LATE, found.movements)._replace(role=Role.CLEARS, movements=(), clears=found)

@@ -149,8 +149,11 @@ def explain(gap: Fen, tolerance: Tolerance, candidates: Sequence[Candidate]) -> 
         for some in ([], usual) if usual else ([],):
             readings += _sets(gap, tolerance, some, others, search)
             readings += [reading for first in cleared for reading in _single(gap, tolerance, some, others, first)]
-    best = min([*readings, *filter(None, [plain])], key=Reading.rank, default=None)
-    if best is None or best is plain:
+    readings += [plain] if plain else []
+    if not readings:
+        return None
+    best = readings[0] if len(readings) == 1 else min(readings, key=Reading.rank)
+    if best is plain or not usual:
         return best
     rest = surely_moved(gap - _gap(best.others), tolerance.given(best.others), usual)
     return best._replace(usual=rest.usual if rest else ())
@@ -174,7 +177,7 @@ def _single(
         if candidate in first or any(movement.key in taken for movement in candidate.movements):
             continue
         reading = Reading(usual, [*first, candidate], rest - candidate.gap)
-        if _is_believed(reading, tolerance.given([candidate]), _rivals(candidate, others)):
+        if reading.miss == 0 or _is_believed(reading, tolerance.given([candidate]), _rivals(candidate, others)):
             yield reading
 
 

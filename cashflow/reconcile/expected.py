@@ -115,9 +115,10 @@ class Expected:
             if members[0].is_instruction:
                 found += members
                 continue
-            is_part = key in self._partly_shown
-            whole = netted(members)._replace(key=key.child("rest") if is_part else key)
-            if len(members) == 1:
+            whole = netted(members)
+            if key in self._partly_shown:
+                whole = whole._replace(key=key.child("rest"))
+            if len(members) == 1 and (members[0].ref or members[0].source or members[0].line):
                 whole = whole._replace(ref=members[0].ref, source=members[0].source, line=members[0].line)
             found.append(whole)
         return found

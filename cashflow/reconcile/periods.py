@@ -35,7 +35,7 @@ def gaps(book: Book, ledger: Ledger) -> pl.DataFrame:
         .with_columns(start=pl.col("stop").shift(), before=pl.col("after").shift())
         .filter(pl.col("fund") == pl.col("fund").shift())
         .with_columns(age=pl.int_range(pl.len()).reverse().over("fund"))
-        .collect()
+        .collect(engine="in-memory")
     )
     fixed = [window is None for window in windows(book, ledger)]
     sums = ledger.sums.filter(pl.Series(fixed, dtype=pl.Boolean).gather(ledger.sums["leg"]))
@@ -67,7 +67,7 @@ def gaps(book: Book, ledger: Ledger) -> pl.DataFrame:
         .join(between, on=["fund", "stop"], how="left", maintain_order="left")
         .with_columns(pl.col("amount", "estimate_error", "moves").fill_null(0))
         .with_columns(gap=gap, ties=gap.abs() <= pl.col("estimate_error") + book.settings.tolerance)
-        .collect()
+        .collect(engine="in-memory")
     )
 
 

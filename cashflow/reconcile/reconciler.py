@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from cashflow.core.channels import Channel
@@ -18,6 +19,7 @@ from cashflow.terms.timing import Timing
 
 _RECONSIDERED = 10  # A difference is compared with so many earlier ones.
 _CHECKPOINTS = 3
+_KEY = attrgetter("key")
 
 
 class Checkpoint(NamedTuple):
@@ -100,35 +102,37 @@ class Reconciler:
         any_day = _of(channel, self.expected.in_window(period))
         # Another account's own balances show a transfer, so it is assumed unless the close ties only without it.
         sure = [m for m in any_day if is_transfer(m) and _is_within(m, period)]
-        usual = candidates.usual([*([m] for m in any_day if m not in sure), *also])
-        if nothing_moved and not sure:
-            usual = []
-        gap, tolerance = self._gap(moved - total(sure), due)
+        usual = []
+        if sure or not nothing_moved:
+            usual = candidates.usual([*([m] for m in any_day if m not in sure), *also])
+        rest = moved - total(sure)
+        gap, tolerance = self._gap(rest, due)
         if abs(gap) <= tolerance.limit:
-            return Explained(channel, moved - total(sure), due, surely_moved(gap, tolerance, usual), sure)
+            return Explained(channel, rest, due, surely_moved(gap, tolerance, usual), sure)
 
+        open_breaks = self.open_breaks
         possible = list(candidates.clearing(_of(channel, self.expected.overdue()), self._earlier(period, channel)))
         if with_mishaps:
-            named = {m.key for found in self.open_breaks for m in found.movements}
-            later = [] if nothing_moved else _of(channel, self.expected.later(period.stop))
+            named = {m.key for found in open_breaks for m in found.movements}
             possible += candidates.late([m for m in due if m.key not in named], by_market=channel is not None)
-            possible += candidates.early([m for m in later if m.key not in named], period)
+            if not nothing_moved:
+                later = _of(channel, self.expected.later(period.stop))
+                possible += candidates.early([m for m in later if m.key not in named], period)
         noise = self.materiality if with_mishaps else 0
-        reading = self._explain(moved - total(sure), due, [*usual, *possible], noise)
+        reading = self._explain(gap, tolerance, due, [*usual, *possible], noise)
         if sure and (reading is None or reading.mishaps):
-            without = self._explain(moved, due, [*usual, *possible], 0)
+            without = self._explain(gap + total(sure), tolerance, due, [*usual, *possible], 0)
             # A loose fit of fees is no reason to doubt a transfer that another account's balance shows.
             if without and not without.mishaps and (not without.usual or without.miss <= self.tolerance):
                 return Explained(channel, moved, due, without)
         if reading is None:
-            sure += nearest_optional(moved - total(sure) - total(due), usual)
+            sure += nearest_optional(rest - total(due), usual)
         return Explained(channel, moved - total(sure), due, reading, sure)
 
     def _explain(
-        self, moved: Fen, due: Sequence[Movement], possible: Sequence[Candidate], noise: Fen
+        self, gap: Fen, narrow: Tolerance, due: Sequence[Movement], possible: Sequence[Candidate], noise: Fen
     ) -> Reading | None:
         """Each try allows more than the one before."""
-        gap, narrow = self._gap(moved, due)
         reading = explain(gap, narrow, possible)
         if reading and not reading.mishaps:
             return reading
@@ -191,8 +195,7 @@ class Reconciler:
             self._late(period, gap, late)
         for candidate in (candidate for candidate in reading.others if candidate.role is Role.EARLY):
             self.early(period, gap if reading.mishaps == 1 else candidate.gap, candidate.movements)
-        estimates = [movement for movement in due if price_error(movement)]
-        if reading.fit is Fit.PRICE and estimates and not reading.mishaps:
+        if reading.fit is Fit.PRICE and not reading.mishaps and (estimates := [m for m in due if price_error(m)]):
             self.repriced(period, gap, estimates)
 
     def nothing_moved(self, period: Period, due: Sequence[Movement]) -> None:
@@ -262,16 +265,25 @@ class Reconciler:
         key = Key.on(self.fund, period.day, f"gap_{channel}" if channel else "gap")
         while key in self.breaks:
             key = key._replace(name=f"{key.name}_2")
-        found = Break(key, channel, period.stop - 1, amount, tuple(dict.fromkeys(causes)), tuple(movements))
-        if not (period.lines or period.listed):
-            found = found._replace(balance_before=period.before, balance_after=period.after)
-        self.breaks[key] = found._replace(held_back=held_back, estimate_error=error)
+        by_balances = not (period.lines or period.listed)
+        self.breaks[key] = Break(
+            key=key,
+            channel=channel,
+            opened=period.stop - 1,
+            amount=amount,
+            causes=tuple(dict.fromkeys(causes)),
+            movements=tuple(movements),
+            held_back=held_back,
+            estimate_error=error,
+            balance_before=period.before if by_balances else None,
+            balance_after=period.after if by_balances else None,
+        )
 
     def close_breaks(self, period: Period) -> None:
         """A break that names movements ends when they have moved."""
+        waiting = self.expected.waiting.keys()
         for found in self.open_breaks:
-            is_waiting = any(movement.key in self.expected.waiting for movement in found.movements)
-            if not found.movements or is_waiting:
+            if not found.movements or not waiting.isdisjoint(map(_KEY, found.movements)):
                 continue
             if Cause.PERHAPS_PAID_EARLY in found.causes:
                 # It has been paid on its own day too, so the earlier debit was something else.
@@ -283,8 +295,8 @@ class Reconciler:
                 self.breaks[found.key] = found._replace(closed=period.stop - 1)
 
     def _note_hidden(self, period: Period, moved: Fen, due: Sequence[Movement], reading: Reading | None) -> None:
-        gap, tolerance = self._gap(moved, due)
         for fee in self.expected.in_window(period):
+            gap, tolerance = self._gap(moved, due)
             # Other debits may have come with a fee, and a coupon may be less its tax.
             rest = gap - fee.amount if fee.amount < 0 else fee.amount - fee.tax - gap
             has_room = rest <= tolerance.limit + fee.estimate_error
@@ -328,4 +340,4 @@ def _is_within(movement: Movement, period: Period) -> bool:
 
 
 def _of(channel: Channel | None, movements: Sequence[Movement]) -> list[Movement]:
-    return [movement for movement in movements if channel is None or channel_of(movement) is channel]
+    return list(movements) if channel is None else [m for m in movements if channel_of(m) is channel]
