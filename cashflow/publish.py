@@ -31,7 +31,7 @@ from cashflow.store.format_numbers import NewerFormat
 from cashflow.store.gate_state import State
 from cashflow.store.outputs import SCHEMAS
 
-_MANY_FLOWS = 200_000
+_MANY_FLOWS, _MANY_FUNDS = 200_000, 50  # With fewer, a second thread costs more than it saves.
 
 
 def publish(
@@ -49,11 +49,14 @@ def publish(
         flows = list(run.layout.flows()) if report_lang else run.layout.flows()
         is_large = run.ledger.rows.height > _MANY_FLOWS
         with meanwhile(partial(write_flows, staged, iter(flows)), worth_it=is_large):
-            gate_export.export(run.book, run.ladder, run.handover, staged)
+            handover, tables = run.handover, run.day.tables
+            with meanwhile(partial(write_tables, staged, tables), worth_it=run.book.funds.height > _MANY_FUNDS):
+                gate_export.export(run.book, run.ladder, handover, staged)
+                manifest.write(staged, run.day.manifest)
             pending = filter(_outside_book, standing(State(staged), list(desk.holds))) if desk.holds else ()
             holds = pl.DataFrame([{"as_of": as_of, **hold} for hold in pending], schema=SCHEMAS["holds"])
-            day = Day(run.day.manifest, run.day.tables | {"holds": holds}, _replaced(out, as_of))
-            write_tables(staged, day)
+            write_tables(staged, {"holds": holds})
+            day = Day(run.day.manifest, tables | {"holds": holds}, _replaced(out, as_of))
             if is_large:
                 folder.flush_early(staged)
         if report_lang:

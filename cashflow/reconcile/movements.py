@@ -150,6 +150,8 @@ def transfers(book: Book, funds: list[int]) -> Iterator[tuple[int, Movement]]:
     """The custody side of what the other accounts' own balances, or the notices, show to have moved."""
     own = pl.col("fund").is_in(funds) & (pl.col("date") < book.as_of)
     account = ["fund", "account"]
+    if book.tables["reserves"].is_empty() and (book.tables["balances"]["account"] == AccountKind.CUSTODY.value).all():
+        return
     balances = book.tables["balances"].filter(own).group_by(*account, "date").agg(pl.sum("amount"))
     # The ledger expects a DVP balance back on the next day, so all of it stayed behind on its own day.
     for fund, _, day, amount in balances.filter(account=AccountKind.DVP.value).iter_rows():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -115,12 +115,11 @@ def write_flows(folder: Path, flows: Iterator[pl.DataFrame]) -> None:
     _sink([stream.sink_parquet(path, compression="snappy", statistics=False, metadata=_as_text(), lazy=True)])
 
 
-def write_tables(folder: Path, day: Day) -> None:
+def write_tables(folder: Path, tables: Mapping[str, pl.DataFrame]) -> None:
     _sink(
         rows.lazy().sink_parquet(folder / f"{name}.parquet", compression="snappy", lazy=True)
-        for name, rows in day.tables.items()
+        for name, rows in tables.items()
     )
-    manifests.write(folder, day.manifest)
 
 
 def write_table(out: Path, name: str, rows: pl.DataFrame) -> Path:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import os
 from collections.abc import Sequence
@@ -56,9 +57,15 @@ def write(folder: Path, manifest: dict[str, Any]) -> None:
     (folder / NAME).write_bytes(_as_json(manifest).encode() + b"\n")
 
 
+@functools.lru_cache(maxsize=1)
+def _parsed(content: bytes) -> Any:
+    """It lists thousands of files, and is read before and after the tables."""
+    return json.loads(content)
+
+
 def read(folder: Path) -> dict[str, Any]:
     try:
-        manifest: dict[str, Any] = json.loads((folder / NAME).read_bytes())
+        manifest: dict[str, Any] = dict(_parsed((folder / NAME).read_bytes()))
         check_version(folder / NAME, manifest["format_version"], OUTPUT_FORMAT)
         date.fromisoformat(manifest["horizon_end"])
     except (OSError, ValueError, KeyError, TypeError) as error:

@@ -151,6 +151,16 @@ def test_a_file_is_not_hashed_again_if_its_times_vouch_for_it(tmp_path, monkeypa
     assert digest()
 
 
+def test_old_valuation_tables_give_their_holdings_if_they_are_the_last(desk, tmp_path):
+    (desk / "book.toml").write_text("as_of = 2026-12-28\n")
+    cached = written(desk, tmp_path / "cached")
+    assert cached == written(desk, tmp_path / "fresh", "--no-cache")
+    assert len(cached[3]["holdings.parquet"]) >= SMALL.funds * SMALL.holdings
+    # The cache has them in brief, though they are recent for this day.
+    (desk / "book.toml").write_text("as_of = 2026-12-21\n")
+    assert written(desk, tmp_path / "cached") == written(desk, tmp_path / "fresh", "--no-cache")
+
+
 def test_native_files_are_cached_until_their_accounts_change(tmp_path, opened):
     folder = shutil.copytree(ROOT / "data" / "exports", tmp_path / "book")
     first = written(folder, tmp_path / "out")
@@ -245,7 +255,9 @@ def test_workers_give_the_same_tables_and_need_not_start(desk, tmp_path, monkeyp
     monkeypatch.setattr(workers, "cores", lambda: 2)
     monkeypatch.setattr(sys, "executable", executable)
     assert written(desk, tmp_path / "with_workers") == alone
-    assert sum(name.startswith(("估值表", "余额")) for name in opened) == (0 if os.path.exists(executable) else 10)
+    valued, plain = (sum(name.startswith(folder) for name in opened) for folder in ("估值表", "余额"))
+    # The run takes a share of the plain tables itself.
+    assert (valued, plain < 4) == ((0, True) if os.path.exists(executable) else (6, False))
 
 
 def test_a_script_with_no_main_guard_runs_once(desk, tmp_path):

@@ -10,7 +10,7 @@ from cashflow.book.cache import workers
 from cashflow.book.cache.folder import Cache
 
 # A batch is full at either size. One that is not full is not worth a new worker, so a rerun starts none.
-BATCH_FILES, BATCH_BYTES = 16, 2**22
+BATCH_FILES, BATCH_BYTES = 16, 2**21
 
 
 class Task(NamedTuple):
@@ -25,21 +25,23 @@ class Task(NamedTuple):
         return self.key is not None and self.result is None
 
 
-def with_results(tasks: Iterable[Task], cache: Cache | None, pool: workers.Pool, count: int) -> Iterator[Task]:
-    """The tasks in order. At most `count` workers are started."""
+def with_results(
+    tasks: Iterable[Task], cache: Cache | None, pool: workers.Pool, count: int, shares: bool = False
+) -> Iterator[Task]:
+    """The tasks in order. At most `count` workers are started. With `shares`, the caller stands in for one."""
 
     def finish(batch: list[Task]) -> list[Task]:
         waiting = [task for task in batch if task.waiting]
         is_full = _full(len(waiting), sum(len(task.data or b"") for task in waiting))
-        if not (threads and (is_full or (waiting and pool.has_worker))):
+        if not (is_full or (waiting and pool.has_worker)):
             return batch
         results = iter(pool.run([(task.source, task.data or b"") for task in waiting]))
         return [task._replace(result=next(results, None) or None) if task.waiting else task for task in batch]
 
-    threads = min(count, workers.cores()) if workers.cores() > 1 else 0
+    threads = min(count, workers.cores() - shares) if workers.cores() > 1 else 0
     with (
         contextlib.closing(pool),
-        contextlib.closing(workers.in_order(finish, _batches(tasks, cache), threads)) as batches,
+        contextlib.closing(workers.in_order(finish, _batches(tasks, cache), threads, shares)) as batches,
     ):
         for batch in batches:
             yield from batch

@@ -84,12 +84,13 @@ class Cache:
 
     def put(self, key: str, content: bytes) -> None:
         path = os.path.join(self._folder, key)
-        partial = f"{path}.{os.urandom(4).hex()}"
-        with contextlib.suppress(OSError):  # `remove_unused` takes away what is left of it.
+        with contextlib.suppress(OSError):
             if self._may_write(len(content) + _BLOCK) and self._mark_used(key, content):
-                with open(partial, "xb", opener=_private) as file:
+                # A reader that comes too early finds a wrong checksum, so the entry needs no other name at first.
+                with contextlib.suppress(FileNotFoundError):
+                    os.unlink(path)
+                with open(path, "xb", opener=_private) as file:
                     file.write(_checksum(key, content) + content)
-                os.replace(partial, path)
 
     @property
     def used(self) -> set[str]:
@@ -147,5 +148,5 @@ def remove_unused(folder: Path, kept: Container[str] = ()) -> None:
 
 def _is_entry(name: str) -> bool:
     """The folder may be a link to one that holds other things."""
-    key = name.partition(".")[0]
+    key = name.partition(".")[0]  # An earlier release wrote under a longer name first.
     return len(key) == 2 * _HASH_BYTES and not key.strip("0123456789abcdef")

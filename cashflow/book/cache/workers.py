@@ -15,14 +15,15 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from importlib import import_module
-from typing import IO, TYPE_CHECKING, TypeVar
+from itertools import islice
+from typing import IO, TYPE_CHECKING, Generic, TypeVar
 
 if TYPE_CHECKING:
     from subprocess import Popen
 
 T = TypeVar("T")
-R = TypeVar("R")
 Job = Callable[[str, bytes], bytes]  # A file's name and content, to a result.
 
 MOST_WORKERS = 8
@@ -34,20 +35,36 @@ def cores() -> int:
     return min(usable or 1, MOST_WORKERS)
 
 
-def in_order(work: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:
-    """`map` on threads, which keeps only a few items ahead of its reader. With no threads it is plain `map`."""
+@dataclass
+class _Turn(Generic[T]):
+    item: T
+    result: Future[T] | None = None  # None: no thread has been given it.
+
+
+def in_order(work: Callable[[T], T], items: Iterable[T], threads: int, shares: bool) -> Generator[T, None, None]:
+    """`map` on threads, which keeps only a few items ahead of its reader.
+
+    With `shares`, some items are given as they are, for the reader to work on. With no threads, all are.
+    """
     if not threads:
-        yield from map(work, items)
+        yield from items
         return
-    pool = ThreadPoolExecutor(threads)
-    coming: deque[Future[R]] = deque()
+    pool, unread = ThreadPoolExecutor(threads), iter(items)
+    coming: deque[_Turn[T]] = deque()
     try:
-        for item in items:
-            coming.append(pool.submit(work, item))
-            if len(coming) > 2 * threads:
-                yield coming.popleft().result()
-        while coming:
-            yield coming.popleft().result()
+        while True:
+            coming.extend(map(_Turn, islice(unread, 2 * threads + 1 + 5 * shares - len(coming))))
+            if not coming:
+                return
+            free = [turn for turn in coming if turn.result is None]
+            if shares:
+                # Each thread gets one to work on and one to follow. They are the furthest, so the reader seldom waits.
+                wanted = 2 * threads - sum(1 for turn in coming if turn.result and not turn.result.done())
+                free = free[1:][-wanted:] if wanted > 0 else []
+            for turn in free:
+                turn.result = pool.submit(work, turn.item)
+            turn = coming.popleft()
+            yield turn.result.result() if turn.result else turn.item
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -61,7 +61,8 @@ class TableFiles:
             with contextlib.suppress(TypeError):
                 setup = pack([table.name, reader_inputs(context)])
         pool = workers.Pool(job, setup)
-        for task in with_results(map(self._task, sources), cache, pool, _MOST_WORKERS if setup else 0):
+        count = _MOST_WORKERS if setup else 0
+        for task in with_results(map(self._task, sources), cache, pool, count, shares=True):
             if task.key is None or task.data is None:
                 yield converted(task.source, partial(self._sheets, task), table, context)
                 continue

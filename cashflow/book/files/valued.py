@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections import defaultdict
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from typing import NamedTuple
 
@@ -69,18 +69,21 @@ def _digest(sources: Sources, name: str) -> str:
 
 
 def _read(sources: Sources, accounts: Accounts, as_of: date, days: int, context: Context) -> ValuationTables:
-    from cashflow.book.files.valuations import parse_all
+    from cashflow.book.files.valuations import holdings_of, parse_all
     from cashflow.feeds.valuation.rows import rows_of
 
     others, keys, funds = [], [], []
     rows: dict[str, list[dict[str, object]]] = defaultdict(list)
     recent: dict[str, list[Valued]] = {}
+    brief: dict[str, tuple[str, int]] = {}  # The file and the sheet of each table that was read without its holdings.
+    # Only each fund's last holdings are used. With no cache, as in `validate`, each table is judged in full.
+    brief_before = as_of - timedelta(2 * days + 2) if sources.cache else date.min
     files = sources.files("valuations", context)
-    for source, key, sheets in parse_all(files, len(sources.names("valuations")), sources.cache):
+    for source, key, sheets in parse_all(files, len(sources.names("valuations")), sources.cache, brief_before):
         keys.append(key)
         if sheets is None:
             others.append(source)
-        for sheet in sheets or ():
+        for number, sheet in enumerate(sheets or ()):
             found = rows_of(source, sheet, accounts, context)
             for table, row in found:
                 rows[table].append(row)
@@ -90,5 +93,20 @@ def _read(sources: Sources, accounts: Accounts, as_of: date, days: int, context:
                 if day < as_of:
                     known = [*recent.get(fund, ()), Valued(str(row["source"]), day, sheet.holdings)]
                     recent[fund] = sorted(known, key=lambda valued: valued.day)[-days:]
+                    if sheet.brief:
+                        brief[str(row["source"])] = source, number
+
+    def in_full(valued: Valued) -> Valued:
+        assert sources.folder
+        if valued.source not in brief:
+            return valued
+        source, number = brief[valued.source]
+        try:
+            return valued._replace(holdings=holdings_of(sources.folder.fetch(source), number))
+        except Invalid as error:
+            context.refuse(source, error)
+            return valued
+
+    recent = {fund: list(map(in_full, own)) for fund, own in recent.items()}
     tables = {name: pl.DataFrame(own, schema=schema_of(TABLES[name])) for name, own in rows.items()}
     return ValuationTables(others, tables, recent, list(dict.fromkeys(funds)), keys)

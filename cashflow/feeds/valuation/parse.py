@@ -5,6 +5,7 @@ Nothing here imports polars, so that a process which only parses starts quickly.
 
 from __future__ import annotations
 
+from datetime import date
 from pathlib import PurePosixPath
 
 from cashflow.core.errors import Invalid
@@ -25,8 +26,11 @@ _MARKS = [header.encode(encoding) for header in CODE_HEADERS for encoding in ("u
 _NOT_READ = Text("this sheet was not read: it is not a valuation table.", "此工作表不是估值表，未读取。")
 
 
-def parse(file_name: str, data: bytes) -> list[Parsed] | None:
-    """A record for each sheet, or None if the file is not a valuation table. Bad input is in the records' errors."""
+def parse(file_name: str, data: bytes, brief_before: date = date.min) -> list[Parsed] | None:
+    """A record for each sheet, or None if the file is not a valuation table. Bad input is in the records' errors.
+
+    A sheet of a day before `brief_before` is read without its holdings.
+    """
     if data.startswith(b"PAR1") or not (data[:2] in (b"PK", b"\xd0\xcf") or any(map(data.__contains__, _MARKS))):
         return None
     try:
@@ -43,7 +47,7 @@ def parse(file_name: str, data: bytes) -> list[Parsed] | None:
             continue
         blank = blank._replace(header_row=corner.row + 1)
         try:
-            found.append(_read(sheet, corner, PurePosixPath(file_name).stem, blank))
+            found.append(_read(sheet, corner, PurePosixPath(file_name).stem, blank, brief_before))
         except Invalid as error:
             found.append(_refused(blank, error))
     return found
@@ -53,7 +57,7 @@ def _refused(blank: Parsed, error: Invalid) -> Parsed:
     return blank._replace(errors=(Refusal(error.text, error.column, error.line),))
 
 
-def _read(sheet: Values, corner: Corner, file_stem: str, blank: Parsed) -> Parsed:
+def _read(sheet: Values, corner: Corner, file_stem: str, blank: Parsed, brief_before: date) -> Parsed:
     rows, body = sheet.rows, body_start(sheet.rows, corner)
     above = " ".join([sheet.title, *(clean(cell) for row in rows[: corner.row] for cell in row if cell != "")])
     heading = heading_of(tuple(map(tuple, rows[corner.row : body])), corner)
@@ -62,7 +66,8 @@ def _read(sheet: Values, corner: Corner, file_stem: str, blank: Parsed) -> Parse
     assets = assets_of(tree)
     balances, left_out = cash_accounts.balances(tree, corner.row + 1)
     figures, unread = figures_of(tree)
-    holdings, doubts = security_accounts.read(tree)
+    brief = day < brief_before
+    holdings, doubts = (None, []) if brief else security_accounts.read(tree)
     return blank._replace(
         columns={"account": heading.code_header, "amount": heading.value_header},
         title=naming,
@@ -76,4 +81,5 @@ def _read(sheet: Values, corner: Corner, file_stem: str, blank: Parsed) -> Parse
         notes=(*left_out, *assets.notes, *doubts),
         warnings=(*assets.warnings, *unread),
         holdings=holdings,
+        brief=brief,
     )

@@ -48,6 +48,7 @@ class Parsed(NamedTuple):
     warnings: Sequence[Text] = ()
     errors: Sequence[Refusal] = ()
     holdings: str | None = None  # Packed in one string, since most days' are never unpacked. None is "not known".
+    brief: bool = False  # The holdings were not read, so `holdings`, `used` and `notes` say nothing of them.
 
     @staticmethod
     def from_plain(plain: Sequence[Any]) -> Parsed:
