@@ -34,6 +34,9 @@ class Memory:
         result: T = self._kept[name].result
         return result
 
+    def forget(self, name: Hashable) -> None:
+        self._kept.pop(name, None)
+
     def forget_unused(self) -> None:
         """Keeps only what was asked for since the last call."""
         self._kept = {name: self._kept[name] for name in self._asked & self._kept.keys()}

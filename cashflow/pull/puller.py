@@ -8,11 +8,11 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime
 from enum import StrEnum
-from fnmatch import fnmatch
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+from cashflow.book.files.scan import is_ignored
 from cashflow.book.files.sources import Sources, profile_words
 from cashflow.core.errors import BookError, CashflowError, Invalid, Problems, about, cause_of
 from cashflow.core.text import Text
@@ -86,7 +86,7 @@ class Puller:
 
         source = pull.source(day)
         path = self._book / source
-        if any(fnmatch(name, rule.rstrip("/")) for name in (source, pull.table) for rule in self._settings.ignore):
+        if any(is_ignored(name, self._settings.ignore) for name in (source, pull.table)):
             raise CashflowError(messages.IGNORED)
         began = self._clock()  # A query that runs past midnight has not seen the end of the day.
         with tempfile.TemporaryFile() as waiting:

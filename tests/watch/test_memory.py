@@ -6,8 +6,13 @@ from datetime import datetime, timedelta
 import pytest
 
 from cashflow import gather
+from cashflow.book.cache.batches import Task
+from cashflow.book.files.scan import Folder
 from cashflow.book.files.sources import quiet
+from cashflow.book.files.tables import TableFiles
+from cashflow.core.errors import Invalid
 from cashflow.core.memory import Memory
+from cashflow.core.text import Text
 from cashflow.reconcile import tie_out
 from cashflow.watch.forecaster import Forecaster
 from cashflow.watch.job import Job
@@ -112,6 +117,18 @@ def test_the_time_at_which_a_file_was_written_counts(twins):
     for seconds in (2 * 10**9, 10**9):
         os.utime(twins.folder / "trades" / "deals_20261204_v3.csv", (seconds, seconds))
         twins.agree_on_a_change()
+
+
+def test_a_file_that_was_locked_is_read_again(twins, monkeypatch):
+    def locked(*_):
+        raise Invalid(Text("is locked", "已锁定"))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(TableFiles, "_task", lambda _, source: Task(source, None, None))
+        read = Folder.read
+        patch.setattr(Folder, "read", lambda self, name: locked() if "deals" in name else read(self, name))
+        assert twins.said(twins.kept)[1]["errors"] == 1
+    assert twins.said(twins.kept)[1]["errors"] == 0
 
 
 def test_only_what_the_last_run_used_is_kept():

@@ -7,7 +7,7 @@ import hashlib
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from fnmatch import fnmatch
 from pathlib import Path
@@ -63,6 +63,11 @@ def _shown(name: str) -> str:
         return raw.decode("gb18030", "replace")
 
 
+def is_ignored(source: str, rules: Sequence[str]) -> bool:
+    """`rules` are book.toml's `ignore`."""
+    return any(fnmatch(source, rule.rstrip("/")) for rule in rules)
+
+
 class Folder:
     def __init__(self, root: Path) -> None:
         if not root.is_dir():
@@ -91,7 +96,7 @@ class Folder:
         self._listed.setdefault(folder, {entry.name for entry in entries})
         for entry in entries:
             source, path = prefix + _shown(entry.name), entry.path
-            if _LEFTOVERS.search(entry.name) or any(fnmatch(source, rule.rstrip("/")) for rule in self._ignore):
+            if _LEFTOVERS.search(entry.name) or is_ignored(source, self._ignore):
                 yield source, path, True
             elif not (os.path.isdir(path) if entry.is_symlink() else entry.is_dir()):
                 stem, ending = os.path.splitext(entry.name.lower())
