@@ -40,6 +40,10 @@ class LateWorkbook:
         """For each new forecast. None: it has its workbook already."""
         self._latest = day
 
+    @property
+    def is_awaited(self) -> bool:
+        return self._latest is not None
+
     def step(self) -> None:
         if self._making and self._making[1].done():
             day, made = self._making

@@ -36,6 +36,10 @@ _RETRY = timedelta(minutes=1)  # A lock or a lost drive can heal with no change 
 _RESTLESS = timedelta(minutes=1)
 _PUT_RIGHT = timedelta(seconds=2)
 _FREED = Text("The file was closed, and the folder has the new forecast.", "文件已关闭，文件夹中已是最新的预测。")
+_NO_WORKBOOK = Text(
+    'The last forecast has no cash sheet yet. "cashflow report" makes it.',
+    "最新预测的头寸表尚未生成，可运行“cashflow report”生成。",
+)
 _PULL_FAILED = Text("A pull FAILED, and its last files stand:", "取数失败，沿用上一次的文件：")
 _STILL_FAILING = Text("A pull is failing, so this may be out of date.", "取数失败，以下结果可能已过时。")
 _NEVER_STILL = Text(
@@ -83,7 +87,11 @@ class Watcher:
         with self.live_page.held(), contextlib.closing(self._files), contextlib.closing(self._workbook):
             self._files.start()
             self._files.changed()
-            yield
+            try:
+                yield
+            finally:
+                if self._workbook.is_awaited:
+                    self._print(_NO_WORKBOOK, Tone.WARN)
 
     def run(self) -> None:
         while not self._stop.asked:

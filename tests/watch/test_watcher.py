@@ -194,6 +194,10 @@ def test_a_large_books_figures_do_not_wait_for_its_workbook(tmp_path, watching, 
         time.sleep(0.02)
     # It is the second run's, though the first run's may have been finished after that landed.
     assert "SHORT" in spreadsheet.read(workbook.read_bytes())["Summary"].text
+    owing(tmp_path / "book", 20)
+    desk.settled()
+    watching.stop()
+    assert "no cash sheet yet" in desk.said[-1]
 
 
 def test_a_mark_is_worked_out_without_reading_the_book_again(tmp_path, watching, monkeypatch):

@@ -172,6 +172,8 @@ class Folder:
         if source not in self._seen:
             self._digests.setdefault(source, _digest(data))
             self._seen.setdefault(source, _identity(status))
+        elif _identity(status)[1:] != self._seen[source][1:]:
+            raise _changed(source)
         return data
 
     def read_early(self, source: str) -> None:
