@@ -14,6 +14,7 @@ import polars as pl
 from cashflow.book.book import Book
 from cashflow.book.files.history import Settled
 from cashflow.book.files.merging import ENOUGH_ROWS, merged
+from cashflow.book.files.scan import Folder
 from cashflow.book.files.sources import Progress, Sources, quiet
 from cashflow.book.load import Loading, Traded
 from cashflow.checks.coverage.feeds import judge_feeds
@@ -70,7 +71,7 @@ class Flows(NamedTuple):
 
 
 def open_book(
-    book: str | Path | Mapping[str, Any],
+    book: str | Path | Folder | Mapping[str, Any],
     as_of: date | str | None = None,
     days: int | None = None,
     now: datetime | None = None,

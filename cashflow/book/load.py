@@ -69,8 +69,6 @@ class Loading:
 
     def __init__(self, sources: Sources, as_of: date | None, days: int | None, today: date) -> None:
         self._sources, self._problems, settings = sources, sources.problems, sources.settings
-        if not sources.memory.keeps:  # A watcher may not need its trades again.
-            sources.start_on_trades()
         calendars, profiles = sources.calendars(), sources.profiles()
         days = next(n for n in (days, settings.days, DEFAULT_DAYS) if n is not None)
         span = horizon(calendars, as_of or settings.as_of or today, days)

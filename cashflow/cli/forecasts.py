@@ -71,7 +71,7 @@ def forecast(
 
     早间头寸预测：哪些产品有缺口，缺多少，何时须补足，原因是什么。
     """
-    from cashflow.gather import gather_flows, open_book
+    from cashflow.book.files.scan import Folder
     from cashflow.store import failed_runs, flags
     from cashflow.store.folder import obstacles
 
@@ -83,14 +83,16 @@ def forecast(
             # A click in the old Windows console blocks printing, so nothing is printed before the messages are sent.
             common.progress(lang, after=math.inf if notify else 1.0) as progress,
         ):
-            cache = common.cache_folder(out, no_cache)
-            loading = open_book(book, asked, days, moment, cache=cache, progress=progress)
-            # A large file of trades is being read meanwhile.
+            files = Folder(book)
+            files.start_on_trades()  # The imports take as long as reading a large file does.
+            from cashflow.gather import gather_flows, open_book
             from cashflow.publish import publish
             from cashflow.report.terminal.morning import Morning
             from cashflow.report.verdict import verdict
             from cashflow.run import Run
 
+            cache = common.cache_folder(out, no_cache)
+            loading = open_book(files, asked, days, moment, cache=cache, progress=progress)
             flows = gather_flows(loading, progress)
             # A misspelt fund fails before anything is written.
             fund = funds_to_show(fund, dict.fromkeys(flows.incomplete(keep_going)) | flows.book.names)

@@ -61,7 +61,7 @@ def pending(folder):
             folder / "calendar.parquet",
             folder / "sql",
         ]
-        ours, copied, queried = alternate(5, forecast(folder, book), copy, sql)
+        ours, copied, queried = alternate(7, forecast(folder, book), copy, sql)
         assert same_balances(folder / "out/2026-12-21/movements.parquet", folder / "sql/movements.parquet")
         beside(f"{ending}, to a polars copy", ours, copied, 1.9)
         beside(f"{ending}, to DuckDB", ours, queried, 0.85)

@@ -6,13 +6,12 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-import cashflow
 from cashflow.book.overlaps.comparable_rows import bare
 from cashflow.feeds.numbers import read_numbers
 from cashflow.formats import parquet
 from cashflow.schema.cells import CellReader
 from cashflow.schema.inputs import BALANCES
-from tests.support import TRADE, book
+from tests.support import TRADE, book, cli
 
 ODD = {"+5": 500, ".5": 50, "5.": 500, "1.230": 123, "-0": 0, "007": 700, " 5": 500, "1,000": 100_000}
 BAD = ["1.239", "0.001", "999999999.999", "inf", "NaN", "1_0", "--1"]
@@ -58,11 +57,12 @@ def test_a_large_file_of_trades_gives_the_same_flows(tmp_path, monkeypatch):
     """It is read early, and converted, priced and written in pieces. Friday's T+0 trades are in the balance."""
     kinds = ("SH,bond,buy,{},0,", "IB,bond,sell,{},0,t0", "IB,bond,buy,{},0,t1")
     rows = [f"000001,2026-12-04,{kinds[n % 3].format(n + 1)}" for n in range(60)]
-    folder = book(tmp_path, trades="\n".join([f"{TRADE},settlement", *rows]))
-    for module in ("book.files.sources", "book.files.tables"):
-        monkeypatch.setattr(f"cashflow.{module}.WHOLE_BYTES", 100)
+    folder = book(tmp_path / "book", trades="\n".join([f"{TRADE},settlement", *rows]))
+    monkeypatch.setattr("cashflow.book.files.scan._LARGE_BYTES", 100)
+    monkeypatch.setattr("cashflow.book.files.tables.WHOLE_BYTES", 100)
     monkeypatch.setattr("cashflow.formats.delimited.CHUNK_BYTES", 500)
     monkeypatch.setattr("cashflow.book.files.merging.ENOUGH_ROWS", 10)
     monkeypatch.setattr("cashflow.position.netting._CHUNK_ROWS", 3)
-    flows = cashflow.forecast(folder).flows
+    assert cli("forecast", folder, "--out", tmp_path / "out").status == 0
+    flows = pl.read_parquet(tmp_path / "out" / "2026-12-07" / "flows.parquet")
     assert flows["source", "line", "amount"].rows() == [("trades.csv", n + 2, -n - 1) for n in range(60) if n % 3 != 1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -11,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from cashflow.book.cache.known_hashes import KnownHashes
 from cashflow.core.errors import CashflowError, Invalid, Problem, Problems, cause_of
@@ -31,6 +32,9 @@ _OUTPUT_MARKS = (".work", "holds.sqlite", "manifest.json")
 
 _SETTINGS = ("book.toml", "calendar.toml")
 
+_LARGE_BYTES = 2**24
+
+T = TypeVar("T")
 Identity = tuple[int, int, int]
 
 
@@ -44,13 +48,18 @@ def _identity(status: os.stat_result) -> Identity:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
+def _on_a_thread(work: Callable[[], T]) -> Future[T]:
+    pool = ThreadPoolExecutor(1)
+    result = pool.submit(work)
+    pool.shutdown(wait=False)
+    return result
+
+
 def _digest(data: bytes) -> Callable[[], str]:
     """A large file is hashed on another core while it is parsed."""
-    if len(data) < 2**24:
+    if len(data) < _LARGE_BYTES:
         return hashlib.sha256(data).hexdigest
-    pool = ThreadPoolExecutor(1)
-    hashed = pool.submit(hashlib.sha256, data)
-    pool.shutdown(wait=False)
+    hashed = _on_a_thread(functools.partial(hashlib.sha256, data))
     return lambda: hashed.result().hexdigest()
 
 
@@ -122,6 +131,7 @@ class Folder:
                 problems.add(Problem(source, None, None, _matches_no_table(source)))
             else:
                 self.passed_over.append(source)
+                self._coming.pop(source, None)
 
     def size(self, source: str) -> int:
         """Only a guide to how the file is best read."""
@@ -176,11 +186,14 @@ class Folder:
             raise _changed(source)
         return data
 
-    def read_early(self, source: str) -> None:
-        """Starts to read a large file on another core."""
-        pool = ThreadPoolExecutor(1)
-        self._coming[source] = pool.submit(self._from_disk, source)
-        pool.shutdown(wait=False)
+    def start_on_trades(self) -> None:
+        """Starts to read a large file of trades on another core, if the book has one outside any folder."""
+        with contextlib.suppress(OSError), os.scandir(self.root) as entries:  # `scan` will say what is wrong.
+            for entry in entries:
+                source = _shown(entry.name)
+                if _table_of(source) == "trades" and entry.is_file() and entry.stat().st_size >= _LARGE_BYTES:
+                    self._coming[source] = _on_a_thread(functools.partial(self._from_disk, source))
+                    return
 
     def _bytes(self, source: str) -> tuple[bytes, os.stat_result]:
         coming = self._coming.pop(source, None)

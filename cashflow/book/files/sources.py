@@ -57,7 +57,7 @@ class _Document(NamedTuple):
 class Sources:
     def __init__(
         self,
-        book: str | Path | Mapping[str, Any],
+        book: str | Path | Folder | Mapping[str, Any],
         settings: Mapping[str, Any] | None = None,
         cache: Path | None = None,
         progress: Progress = quiet,
@@ -69,7 +69,7 @@ class Sources:
         self.memory = memory
         self.taken: set[str] = set()  # A broker's files, which lie among a table's but have their own reader.
         self._frames = book if isinstance(book, Mapping) else {}
-        self.folder = None if isinstance(book, Mapping) else Folder(Path(book))
+        self.folder = None if isinstance(book, Mapping) else book if isinstance(book, Folder) else Folder(Path(book))
         self.settings = self._settings(settings or {})
         self.dates_itself = self.settings.as_of is not None and "as_of" not in (settings or {})  # In its book.toml.
         if self.folder and scan:
@@ -91,12 +91,6 @@ class Sources:
         sizes = (self.folder.size(source) for sources in self.folder.tables.values() for source in sources)
         files = sum(map(len, self.folder.tables.values()))
         return files >= CACHED_FILES or sum(size for size in sizes if size <= WHOLE_BYTES) >= CACHED_BYTES
-
-    def start_on_trades(self) -> None:
-        """If the first file of trades is large, it is read while the other tables are."""
-        for source in self.names("trades")[:1]:
-            if self.folder and self.folder.size(source) > WHOLE_BYTES:
-                self.folder.read_early(source)
 
     def finish(self, still_needed: Iterable[str]) -> None:
         """Once every file has been read. `still_needed` are entries of the cache, which this run may not have used."""
