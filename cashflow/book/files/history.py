@@ -21,7 +21,7 @@ from cashflow.book.cache.packing import pack, unpack
 from cashflow.book.files.merging import joined
 from cashflow.book.files.names import named
 from cashflow.book.files.sources import Sources
-from cashflow.book.files.tables import WHOLE_BYTES
+from cashflow.book.files.tables import WHOLE_BYTES, WHOLE_PARQUET_BYTES
 from cashflow.book.files.trade_summary import Summary, is_plan, summary_of
 from cashflow.book.fund_codes import FundCodes
 from cashflow.book.overlaps.duplicates import TradeIds
@@ -63,7 +63,9 @@ def _by_month(sources: Sources, as_of: date) -> Iterator[tuple[list[str], bool]]
     month, size = None, 0
     for name in sources.names("trades"):
         day, own_size = named(name).day, sources.folder.size(name)
-        is_old = day is not None and day < as_of - _RECENT and own_size <= WHOLE_BYTES
+        # A month of large Parquet files is millions of rows, so they stream.
+        most = WHOLE_PARQUET_BYTES if name.lower().endswith((".parquet", ".pq")) else WHOLE_BYTES
+        is_old = day is not None and day < as_of - _RECENT and own_size <= most
         own_month = day.replace(day=1) if day and is_old else None
         if names and (own_month != month or size + own_size > _MOST_BYTES):
             yield names, month is not None
