@@ -123,13 +123,13 @@ def gather_flows(loading: Loading, progress: Progress = quiet) -> Flows:
     memory = loading.book.memory
     basis = loading.basis() if memory.keeps else None
     traded, flows = memory.recall("flows", basis, partial(_flows, loading, progress))
-    is_sound = False
+    if traded.problems.count:  # A file may only have been locked.
+        memory.forget("flows")
     try:
         book = loading.finished(traded)
-        is_sound = not book.problems.count
-    finally:
-        if not is_sound:  # A file may have been locked, or have changed while it was read.
-            memory.forget("flows")
+    except BaseException:  # A file may have changed while it was read.
+        memory.forget("flows")
+        raise
     return flows._replace(book=book, remarks=[*flows.remarks, *book.remarks, *judge_feeds(book)])
 
 

@@ -110,10 +110,9 @@ class Reconciler:
         if abs(gap) <= tolerance.limit:
             return Explained(channel, rest, due, surely_moved(gap, tolerance, usual), sure)
 
-        open_breaks = self.open_breaks
         possible = list(candidates.clearing(_of(channel, self.expected.overdue()), self._earlier(period, channel)))
         if with_mishaps:
-            named = {m.key for found in open_breaks for m in found.movements}
+            named = {m.key for found in self.open_breaks for m in found.movements}
             possible += candidates.late([m for m in due if m.key not in named], by_market=channel is not None)
             if not nothing_moved:
                 later = _of(channel, self.expected.later(period.stop))
@@ -295,8 +294,11 @@ class Reconciler:
                 self.breaks[found.key] = found._replace(closed=period.stop - 1)
 
     def _note_hidden(self, period: Period, moved: Fen, due: Sequence[Movement], reading: Reading | None) -> None:
-        for fee in self.expected.in_window(period):
-            gap, tolerance = self._gap(moved, due)
+        fees = self.expected.in_window(period)
+        if not fees:
+            return
+        gap, tolerance = self._gap(moved, due)
+        for fee in fees:
             # Other debits may have come with a fee, and a coupon may be less its tax.
             rest = gap - fee.amount if fee.amount < 0 else fee.amount - fee.tax - gap
             has_room = rest <= tolerance.limit + fee.estimate_error

@@ -117,7 +117,11 @@ def _records(day: Day) -> list[dict[str, Any]]:
 
 def marked(day: Day, *where: pl.Expr) -> list[dict[str, Any]]:
     """Alerts as records, each with its `mark`: new, worse or None."""
-    return [dict(_records(day)[row]) for row in _rows(day, *where)]
+    return _copies(day, _rows(day, *where))
+
+
+def _copies(day: Day, rows: tuple[int, ...]) -> list[dict[str, Any]]:
+    return [dict(_records(day)[row]) for row in rows]
 
 
 def _rows(day: Day, *where: pl.Expr) -> tuple[int, ...]:
@@ -154,7 +158,7 @@ def causes(day: Day, *where: pl.Expr, apart: bool = False) -> list[Cause]:
 @functools.lru_cache(maxsize=1)
 def _causes_of(day: Day, rows: tuple[int, ...], apart: bool) -> list[Cause]:
     """The verdict counts the same warnings that are then listed."""
-    return _grouped([dict(_records(day)[row]) for row in rows], apart)
+    return _grouped(_copies(day, rows), apart)
 
 
 def acknowledged(day: Day, apart: bool = False) -> list[Cause]:

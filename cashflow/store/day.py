@@ -63,10 +63,7 @@ class Day:
         """With money in fen and moments as stamps."""
         rows = self.tables[table]
         rows = rows.filter(*where) if where and rows.height else rows
-        if rows.is_empty():
-            return []
-        names, columns = rows.columns, [column.to_list() for column in in_fen(rows)]  # Quicker than `to_dicts`.
-        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        return in_fen(rows).to_dicts() if rows.height else []
 
     def needs(self, table: str) -> None:
         """An empty table must not pass for a day with nothing in it."""

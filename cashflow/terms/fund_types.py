@@ -32,14 +32,14 @@ class FundType(NamedTuple):
 @functools.cache
 def fund_types() -> Mapping[str, FundType]:
     paths = sorted(Path(__file__).with_name("types").glob("*.toml"))
-    documents = {path.stem: toml.parse(path.read_bytes())[0] for path in paths}
+    documents = {path.stem: toml.parse_own(path.read_bytes()) for path in paths}
     return {name: FundType(name, d["chinese"], d["spellings"], declared_rules(d)) for name, d in documents.items()}
 
 
 @functools.cache
 def broker_mode() -> FundType:
     """Settling through a broker (券商结算) changes a profile as a type does."""
-    document = toml.parse(Path(__file__).with_name("broker_mode.toml").read_bytes())[0]
+    document = toml.parse_own(Path(__file__).with_name("broker_mode.toml").read_bytes())
     return FundType("broker", "券商结算", "", declared_rules(document))
 
 

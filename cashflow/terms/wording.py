@@ -17,7 +17,7 @@ _OWN_TIME = Text(" (own time)", "（自定时点）")
 
 @functools.cache
 def _wording() -> dict[str, Any]:
-    return toml.parse(Path(__file__).with_suffix(".toml").read_bytes())[0]
+    return toml.parse_own(Path(__file__).with_suffix(".toml").read_bytes())
 
 
 def rule_name(name: str) -> Text:

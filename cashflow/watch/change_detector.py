@@ -15,6 +15,7 @@ from watchdog.events import FileSystemEvent, FileSystemEventHandler
 from watchdog.observers import Observer
 from watchdog.observers.api import BaseObserver
 
+from cashflow.book.files.scan import is_folder
 from cashflow.book.files.sources import Sources
 from cashflow.core.errors import CashflowError
 from cashflow.gate import holds
@@ -23,7 +24,7 @@ from cashflow.store.flags import WORK
 
 POLL_SECONDS = 2.0
 _UNPROMPTED_SECONDS = 15.0  # A network drive may accept a watch, and then never say a word.
-# A run opens thousands of files. To hear of each would slow it by a quarter.
+# A run opens thousands of files. To hear of each would slow it.
 _WRITING: list[type[FileSystemEvent]] = [
     events.FileCreatedEvent,
     events.FileModifiedEvent,
@@ -110,7 +111,7 @@ class BookFiles(FileSystemEventHandler):
             for entry in entries:
                 if entry.name.startswith("."):
                     continue
-                if not (os.path.isdir(entry.path) if entry.is_symlink() else entry.is_dir()):
+                if not is_folder(entry):
                     yield prefix + entry.name, _identity(entry.path)
                 elif not os.path.exists(os.path.join(entry.path, WORK)):  # That marks an output folder.
                     yield from self._files(entry.path, f"{prefix}{entry.name}/")

@@ -27,6 +27,7 @@ T = TypeVar("T")
 Job = Callable[[str, bytes], bytes]  # A file's name and content, to a result.
 
 MOST_WORKERS = 8
+_READERS_ITEMS = 5  # How many more items are kept ahead for a reader that shares the work.
 _START = "import sys; sys.path[:] = sys.argv[3:]; from cashflow.book.cache.workers import serve; serve(*sys.argv[1:3])"
 
 
@@ -51,9 +52,10 @@ def in_order(work: Callable[[T], T], items: Iterable[T], threads: int, shares: b
         return
     pool, unread = ThreadPoolExecutor(threads), iter(items)
     coming: deque[_Turn[T]] = deque()
+    ahead = 2 * threads + 1 + (_READERS_ITEMS if shares else 0)
     try:
         while True:
-            coming.extend(map(_Turn, islice(unread, 2 * threads + 1 + 5 * shares - len(coming))))
+            coming.extend(map(_Turn, islice(unread, ahead - len(coming))))
             if not coming:
                 return
             free = [turn for turn in coming if turn.result is None]

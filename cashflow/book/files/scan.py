@@ -72,6 +72,11 @@ def _shown(name: str) -> str:
         return raw.decode("gb18030", "replace")
 
 
+def is_folder(entry: os.DirEntry[str]) -> bool:
+    """A link that cannot be followed is no folder."""
+    return os.path.isdir(entry.path) if entry.is_symlink() else entry.is_dir()
+
+
 def is_ignored(source: str, rules: Sequence[str]) -> bool:
     """`rules` are book.toml's `ignore`."""
     return any(fnmatch(source, rule.rstrip("/")) for rule in rules)
@@ -107,7 +112,7 @@ class Folder:
             source, path = prefix + _shown(entry.name), entry.path
             if _LEFTOVERS.search(entry.name) or is_ignored(source, self._ignore):
                 yield source, path, True
-            elif not (os.path.isdir(path) if entry.is_symlink() else entry.is_dir()):
+            elif not is_folder(entry):
                 stem, ending = os.path.splitext(entry.name.lower())
                 yield source, path, ending in _PROSE_ENDINGS or stem == "readme"
             elif _table_of(f"{source}/") or not any(Path(path, mark).exists() for mark in _OUTPUT_MARKS):
