@@ -18,7 +18,7 @@ from cashflow.position.model import Key, Mark, State
 from cashflow.position.payments import in_order
 from cashflow.position.state import NetStanding, Status
 from cashflow.store.day import Day
-from cashflow.store.outputs import from_records
+from cashflow.store.outputs import as_stamp, from_records
 from cashflow.terms.rules import minute_of
 
 TABLES = ("payments", "funds", "positions", "alerts", "movements", "funding", "transfers")
@@ -54,10 +54,10 @@ def as_it_stands(day: Day, out: Path, now: Minute) -> Day:
 def _with_missed_steps(day: Day, now: Minute) -> Day:
     """A transfer or a borrowing whose last moment has passed since the run no longer covers a payment."""
     transfers = day.tables["transfers"]
-    missed = pl.col("act_by").to_physical() // 60_000_000 < now
+    missed = as_stamp(pl.col("act_by")) < now
     transfers = transfers.with_columns(status=pl.when(missed).then(pl.lit("late")).otherwise("status"))
     # A fund's later lines assume that its earlier ones were met.
-    missed = (pl.coalesce("deal_by", "act_by").to_physical() // 60_000_000 < now).any().over("fund")
+    missed = (as_stamp(pl.coalesce("deal_by", "act_by")) < now).any().over("fund")
     funding = day.tables["funding"].filter(~missed)
     return Day(day.manifest, day.tables | {"transfers": transfers, "funding": funding})
 

@@ -136,6 +136,11 @@ def brought_up_to_date(table: str, rows: pl.LazyFrame) -> pl.LazyFrame:
     )
 
 
+def as_stamp(moment: pl.Expr) -> pl.Expr:
+    """A table's moment in the engine's minutes."""
+    return moment.to_physical() // 60_000_000
+
+
 def in_fen(rows: pl.DataFrame) -> pl.DataFrame:
     """Back to the engine's types."""
-    return rows.with_columns(pl.col(MONEY).to_physical().cast(pl.Int64), pl.col(MOMENT).to_physical() // 60_000_000)
+    return rows.with_columns(pl.col(MONEY).to_physical().cast(pl.Int64), as_stamp(pl.col(MOMENT)))

@@ -14,6 +14,7 @@ from cashflow.report.page.payment_rows import Listing, listings, todays_payments
 from cashflow.report.tone import Tone
 from cashflow.report.verdict import warnings_to_read
 from cashflow.store.day import Day
+from cashflow.store.outputs import as_stamp
 
 _PAYMENTS, _WARNINGS = 7, 3
 _JUST_MARKED = 2
@@ -54,7 +55,7 @@ def next_payments(day: Day, lang: str) -> NextPayments:
     The last that were marked settled stay in their places, so that a slip can be undone where it was made.
     """
     rows, is_open = todays_payments(day, lang), pl.col("state") != "settled"
-    deadline = pl.coalesce("instruct_by", "due").to_physical() // 60_000_000
+    deadline = as_stamp(pl.coalesce("instruct_by", "due"))
     rows = rows.with_columns(deadline=pl.when(is_open).then("cutoff").otherwise(deadline)).with_row_index()
     # A direct debit that is covered needs nobody, so it gives way to what does.
     needs_nobody = is_open & pl.col("tone").is_null() & ~pl.col("instructed")

@@ -11,7 +11,7 @@ from cashflow.core.codes import Code
 from cashflow.report.tone import Tone
 from cashflow.report.verdict import CRITICAL, SHORT
 from cashflow.store.day import AT_BROKER, Day
-from cashflow.store.outputs import in_fen
+from cashflow.store.outputs import as_stamp, in_fen
 
 _FOR_EVER = 2**62
 _TIME = pl.col("time").fill_null("00:00")
@@ -48,7 +48,7 @@ def with_balance_status(
 
 def _met_by_transfers(day: Day, asked: pl.DataFrame, minutes: int) -> pl.Series:
     coming = day.tables["transfers"].filter(status="open", direction="from_broker")
-    coming = coming.select("fund", "amount", by=pl.col("act_by").to_physical() // 60_000_000)
+    coming = coming.select("fund", "amount", by=as_stamp(pl.col("act_by")))
     in_time = asked.join(coming, on="fund").filter(pl.col("by") < pl.col("start") + minutes)
     sums = in_time.group_by("index").agg(pl.sum("amount"), pl.first("short"))
     return sums.filter(pl.col("amount") >= pl.col("short"))["index"].sort()
@@ -57,7 +57,7 @@ def _met_by_transfers(day: Day, asked: pl.DataFrame, minutes: int) -> pl.Series:
 def with_payment_status(day: Day, payments: pl.DataFrame) -> pl.DataFrame:
     """With the fund's `bank_at` too. The ladder starts at that balance, so what was due before it is judged then."""
     rows = payments.join(day.tables["funds"].select("fund", "bank_at"), on="fund", how="left", maintain_order="left")
-    judged = pl.max_horizontal(AT, pl.col("bank_at").to_physical() // 60_000_000)
+    judged = pl.max_horizontal(AT, as_stamp(pl.col("bank_at")))
     owed = (pl.col("direction") == "pay") & (pl.col("state") != "settled")
     return with_balance_status(day, rows, owed & ~pl.col("covered").fill_null(False), pl.col("short"), judged)
 

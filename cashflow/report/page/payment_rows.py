@@ -20,6 +20,7 @@ from cashflow.report.page.columns import grouped, worded
 from cashflow.report.tone import Tone
 from cashflow.report.verdict import UNSURE, not_clear
 from cashflow.store.day import Day
+from cashflow.store.outputs import as_stamp
 
 _PAYING, _OPEN = pl.col("direction") == "pay", pl.col("state") != "settled"
 _HEADS = {
@@ -101,7 +102,7 @@ def _how(row: Record, today: int, lang: str) -> str:
 
 def todays_payments(day: Day, lang: str) -> pl.DataFrame:
     """What moves today, and what moves later but must be instructed by tonight."""
-    today, instruct_by = stamp(day.as_of), pl.col("instruct_by").to_physical() // 60_000_000
+    today, instruct_by = stamp(day.as_of), as_stamp(pl.col("instruct_by"))
     owed, at = _PAYING & _OPEN, pl.when(pl.col("time").is_not_null()).then(AT)
     rows = with_payment_status(day, day.tables["payments"].filter(of_day(day.as_of))).with_columns(
         at=at,
